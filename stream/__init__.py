@@ -1,0 +1,1 @@
+"""gridsieve: a real-time data-quality daemon for electric-grid telemetry."""

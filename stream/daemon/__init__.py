@@ -1,0 +1,1 @@
+"""Faust, topics, checkpoints and metrics. No mathematics."""

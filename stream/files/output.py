@@ -1,0 +1,51 @@
+"""Write a file whole or not at all."""
+
+import csv
+import gzip
+import io
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from stream.errors import InputError
+
+
+def check_writable(path: Path, *inputs: Path) -> None:
+    """Refuse, before any long work, an output that cannot be written or that is an input."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist.")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{path}: permission denied.")
+    if any(path.resolve() == source.resolve() for source in inputs):
+        raise InputError(f"{path} is named twice and would be overwritten. Choose another name.")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` only if the block ends well."""
+    if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+        with path.open("wb") as file:
+            yield file
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write UTF-8 CSV, compressed if the name ends in `.gz`. None becomes an empty cell."""
+    with replacing(path) as file:
+        sink = gzip.GzipFile(path.name, "wb", 6, file) if path.suffix == ".gz" else file
+        with io.TextIOWrapper(sink, "utf-8", newline="") as text:
+            writer = csv.writer(text, lineterminator="\n")
+            writer.writerow(header)
+            writer.writerows(rows)

@@ -1,0 +1,1 @@
+"""Simulators, fault injection, training and evaluation."""

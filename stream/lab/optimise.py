@@ -1,0 +1,34 @@
+"""The training loop that both networks share."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor, nn
+
+from stream.models.arrays import Singles
+
+Report = Callable[[int, int], None]  # (done, total)
+
+
+def optimise(
+    network: nn.Module, loss: Callable[[], Tensor], steps: int, rate: float, after_step: Report
+) -> None:
+    """Minimise `loss`, which draws its own batch, with a short warm-up and a cosine decay."""
+    torch.set_flush_denormal(True)  # numbers that small slow a CPU down, and teach nothing
+    optimiser = torch.optim.AdamW(network.parameters(), rate, weight_decay=0.02, fused=True)
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimiser,
+        lambda step: min(1, (step + 1) / (0.03 * steps)) * (1 + math.cos(math.pi * step / steps)) / 2,
+    )
+    for step in range(steps):
+        optimiser.zero_grad()
+        loss().backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        optimiser.step()
+        schedule.step()
+        after_step(step + 1, steps)
+
+
+def tensors_of(network: nn.Module) -> dict[str, Singles]:
+    return {name: t.detach().cpu().numpy().copy() for name, t in network.state_dict().items()}

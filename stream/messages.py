@@ -1,0 +1,161 @@
+"""What travels on the topics."""
+
+import hashlib
+from datetime import datetime
+from typing import Literal, Self
+
+import msgspec
+from msgspec import Struct
+
+from stream.timestamps import to_datetime
+
+RAW = "load.raw"
+CLEAN = "load.clean"
+GAPS = "load.gaps"
+TICKS = "pem.ticks"
+SOC = "fleet.soc"
+ALERTS = "alerts"
+DEAD_LETTERS = "dead-letters"
+TOPICS = (RAW, CLEAN, GAPS, TICKS, SOC, ALERTS, DEAD_LETTERS)
+
+Quality = Literal["good", "suspect", "provisional", "estimated", "missing"]
+Method = Literal["measured", "forecast", "spline", "similar_days", "bert_pin", "pattern", "trend_index"]
+SocQuality = Literal["warming_up", "good", "degraded", "out_of_range"]
+Severity = Literal["info", "warning", "critical"]
+
+# Each field of a tick, with its name in the data files of the TRCN paper.
+TICK_FIELDS = {
+    "charge_requests": "xrc",
+    "discharge_requests": "xrd",
+    "charge_accepted": "beta_c",
+    "discharge_accepted": "beta_d",
+    "charge_expired": "beta_c_minus",
+    "discharge_expired": "beta_d_minus",
+    "charging": "N_on_c",
+    "discharging": "N_on_d",
+    "opted_out": "N_optout",
+    "reference_kw": "Pref",
+    "power_kw": "P_total",
+    "soc": "Eavg",
+}
+TICK_INPUTS = tuple(TICK_FIELDS)[:-2]
+TICK_SECONDS = 2
+
+encode = msgspec.json.Encoder().encode
+
+
+class Reading(Struct, gc=False):
+    """One measurement from `load.raw`. `ts` is in epoch seconds."""
+
+    series: str
+    ts: float
+    value: float | None
+    temperature: float | None = None
+
+
+class Tick(Struct, gc=False):
+    """One report from `pem.ticks`. `inputs` follow TICK_INPUTS, with NaN for what is absent."""
+
+    fleet: str
+    ts: float
+    inputs: tuple[float, ...]
+    power_kw: float | None = None
+    soc: float | None = None
+
+
+class Point(Struct, gc=False):
+    """One publication on `load.clean`. Of those with one series and ts, the highest revision wins."""
+
+    series: str
+    ts: datetime
+    value: float | None
+    raw: float | None
+    quality: Quality
+    method: Method | None
+    reason: str | None
+    low: float | None
+    high: float | None
+    revision: int
+
+
+class Estimate(Struct, gc=False):
+    """A fleet's state of charge, on `fleet.soc`."""
+
+    fleet: str
+    ts: datetime
+    soc: float
+    low: float
+    high: float
+    quality: SocQuality
+
+
+class GapRequest(Struct, frozen=True):
+    """A long gap with all the context needed to fill it, on `load.gaps`."""
+
+    version: int
+    series: str
+    ts: datetime  # of the gap's first reading
+    step: int  # seconds
+    revision: int  # reserved for the answer
+    raws: list[float | None]  # one for each reading of the gap
+    reasons: list[str | None]  # likewise; None where a late reading has settled it
+    before: int  # how many of `values` precede the gap
+    values: bytes  # little-endian float32, NaN where unknown
+    temperature: bytes  # likewise; empty if the series has none
+
+
+class Alert(Struct, frozen=True):
+    """The start or the end of an episode, on `alerts`."""
+
+    id: str
+    source: str
+    kind: str
+    severity: Severity
+    state: Literal["firing", "resolved"]
+    start: datetime
+    end: datetime | None
+    message: str
+
+    @classmethod
+    def firing(cls, source: str, kind: str, start: float, message: str, severity: Severity = "warning") -> Self:
+        """Return the alert that opens an episode. Its id is the same on a replay."""
+        digest = hashlib.blake2b(f"{source}\0{kind}\0{start:.3f}".encode(), digest_size=10)
+        return cls(digest.hexdigest(), source, kind, severity, "firing", to_datetime(start), None, message)
+
+    def resolved(self, end: float, message: str | None = None) -> Self:
+        return msgspec.structs.replace(
+            self, state="resolved", end=to_datetime(end), message=message or self.message
+        )
+
+
+class DeadLetter(Struct):
+    """A message that could not be used, on `dead-letters`."""
+
+    topic: str
+    partition: int
+    offset: int
+    cause: str
+    key: str | None
+    value: str | None
+    encoding: Literal["utf-8", "base64"]  # of `key` and `value`
+    part: int = 1  # a message too large to wrap whole is split, in order
+    parts: int = 1
+
+
+def reading_json(reading: Reading) -> bytes:
+    """Return a reading as `load.raw` takes it. JSON has no NaN or infinity, so they go as text."""
+    value = reading.value
+    body: dict[str, object] = {
+        "series": reading.series,
+        "ts": to_datetime(reading.ts),
+        "value": value if value is None or value - value == 0 else str(value),
+    }
+    if reading.temperature is not None:
+        body["temperature"] = reading.temperature
+    return encode(body)
+
+
+def tick_json(tick: Tick) -> bytes:
+    """Return a tick as `pem.ticks` takes it. The true state of charge stays behind."""
+    body = {"fleet": tick.fleet, "ts": to_datetime(tick.ts), **dict(zip(TICK_INPUTS, tick.inputs, strict=True))}
+    return encode(body if tick.power_kw is None else body | {"power_kw": tick.power_kw})

@@ -1,0 +1,120 @@
+"""The TRCN a tick at a time: each layer keeps its recent inputs in a ring, so no work is repeated."""
+
+import numpy as np
+
+from stream.models.arrays import Floats, Singles
+from stream.models.jit import kernel
+from stream.models.weights import Weights
+
+TAPS = 3
+# The network's two outputs are the state of charge and the log of its usual error, so scaled:
+SOC_CENTRE, SOC_UNIT, ERROR_UNIT = 0.5, 0.1, 0.01
+
+
+def receptive_field(blocks: int) -> int:
+    """Return how many ticks an estimate depends on.
+
+    >>> receptive_field(blocks=5)
+    125
+    """
+    return 1 + 2 * (TAPS - 1) * ((1 << blocks) - 1)
+
+
+@kernel
+def _accumulate(out: Singles, weights: Singles, inputs: Singles) -> None:
+    """Add `inputs @ weights` to `out`, in one fixed order so that results repeat exactly."""
+    for i in range(len(inputs)):
+        value = inputs[i]
+        if value != 0:
+            for j in range(len(out)):
+                out[j] += value * weights[i, j]
+
+
+@kernel
+def _step(
+    entry: Singles, layers: Singles, head: Singles, rings: Singles, count: int, features: Singles
+) -> tuple[float, float]:
+    x = entry[-1].copy()  # in each matrix the last row is the bias
+    _accumulate(x, entry, features)
+    channels, y, base = len(x), x.copy(), 0
+    for layer in range(len(layers)):
+        dilation = 1 << (layer // 2)
+        size, second = (TAPS - 1) * dilation + 1, layer % 2 == 1
+        for j in range(channels):
+            rings[base + count % size, j] = max(y[j], np.float32(0)) if second else x[j]
+            y[j] = layers[layer, -1, j]
+        for tap in range(TAPS):
+            past = rings[base + (count + 1 + tap * dilation) % size]
+            _accumulate(y, layers[layer, tap * channels :], past)
+        if second:
+            for j in range(channels):
+                x[j] += y[j]
+        base += size
+    out = head[-1].copy()
+    _accumulate(out, head, x)
+    return SOC_CENTRE + SOC_UNIT * float(out[0]), ERROR_UNIT * np.exp(min(float(out[1]), 5.0))
+
+
+@kernel
+def _run(entry: Singles, layers: Singles, head: Singles, rings: Singles, first: int, rows: Singles) -> Floats:
+    out = np.empty((len(rows), 2))
+    for i in range(len(rows)):
+        out[i, 0], out[i, 1] = _step(entry, layers, head, rings, first + i, rows[i])
+    return out
+
+
+@kernel
+def _is_familiar(probes: Singles, bounds: Singles, features: Singles) -> bool:
+    seen = np.zeros(probes.shape[1], np.float32)
+    _accumulate(seen, probes, features)
+    inside = True
+    for j in range(len(seen)):
+        inside = inside and bounds[0, j] <= seen[j] <= bounds[1, j]
+    return inside
+
+
+def _with_bias(weight: Singles, bias: Singles) -> Singles:
+    return np.ascontiguousarray(np.vstack([weight.T, bias]), np.float32)
+
+
+class StreamingTrcn:
+    """Trained weights, folded for inference. The state of a fleet is its `rings`."""
+
+    def __init__(self, weights: Weights) -> None:
+        tensors, blocks = weights.tensors, weights.shape["blocks"]
+        scaled = tensors["entry.weight"] / tensors["spread"]
+        shift = (scaled.astype(float) * tensors["centre"]).sum(axis=1).astype(np.float32)
+        entry = _with_bias(scaled, tensors["entry.bias"] - shift)
+        layers = []
+        for layer in range(2 * blocks):
+            gain, direction = (
+                tensors[f"layers.{layer}.mix.parametrizations.weight.original{i}"] for i in (0, 1)
+            )
+            weight = gain * direction / np.linalg.norm(direction, axis=1, keepdims=True)
+            layers.append(_with_bias(weight, tensors[f"layers.{layer}.mix.bias"]))
+        self._network = entry, np.stack(layers), _with_bias(tensors["head.weight"], tensors["head.bias"])
+        self._probes, self._bounds = tensors["probes"], tensors["bounds"]
+        self._ring_shape = receptive_field(blocks) - 1 + 2 * blocks, weights.shape["channels"]
+        self.receptive_field = receptive_field(blocks)
+        self.interval = float(tensors["interval"][0])  # usual errors to each side, for 90%
+        self.devices = float(tensors["devices"][0])  # the fleet size that counts are scaled to
+        self.scale = float(tensors["scale"][0])  # for a fleet whose size is not declared
+
+    def primed(self, past: Singles, count: int) -> Singles:
+        """Return the rings after tick `count - 1`, given a receptive field of features up to it."""
+        rings = np.zeros(self._ring_shape, np.float32)
+        _run(*self._network, rings, count - len(past), past)
+        return rings
+
+    def step(self, rings: Singles, count: int, features: Singles) -> tuple[float, float]:
+        """Take in tick number `count`. Return the state of charge and its usual error."""
+        return _step(*self._network, rings, count, features)
+
+    def run(self, features: Singles) -> Floats:
+        """Return what `step` gives for each row, from a cold start."""
+        rings = self.primed(np.repeat(features[:1], self.receptive_field, axis=0), 0)
+        return _run(*self._network, rings, 0, features)
+
+    def is_familiar(self, features: Singles) -> bool:
+        """Say whether these features lie within those that the model was trained on."""
+        return _is_familiar(self._probes, self._bounds, features)

@@ -1,0 +1,59 @@
+"""Timestamps. Inside gridsieve a time is seconds since 1970, UTC."""
+
+from datetime import UTC, datetime
+from functools import lru_cache
+
+from stream.errors import InputError
+
+MINUTE, HOUR, DAY = 60, 3600, 86_400
+LATEST = 253_370_764_800  # the year 9999, short enough of its end for any gap to fit
+
+
+def from_epoch(number: float) -> float:
+    """Return seconds from an epoch in s, ms, µs or ns, told apart by size.
+
+    >>> from_epoch(1772366400), from_epoch(1772366400_000_000_000)
+    (1772366400.0, 1772366400.0)
+    """
+    for unit in (1, 10**3, 10**6, 10**9):
+        if 0 <= number < 10**11 * unit:
+            return number / unit
+    raise InputError(f"{number} is not an epoch in s, ms, µs or ns")
+
+
+def from_datetime(moment: datetime) -> float:
+    """Return seconds, taking a time with no offset as UTC."""
+    seconds = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    if not 0 <= seconds < LATEST:
+        raise InputError(f"{moment.isoformat()} is before 1970 or after 9998")
+    return seconds
+
+
+def parse(text: str) -> datetime | float:
+    """Return ISO 8601 as a datetime, which may lack an offset, and an epoch as seconds."""
+    try:
+        return datetime.fromisoformat(text) if not _is_epoch(text) else from_epoch(float(text))
+    except ValueError:
+        raise InputError(
+            f'"{text[:40]}" is neither ISO 8601 (2026-03-01T12:00:00Z) nor an epoch number'
+        ) from None
+
+
+def _is_epoch(text: str) -> bool:
+    # Other counts of digits are dates without separators, or a spreadsheet's day numbers.
+    whole = text.partition(".")[0]
+    return whole.isdigit() and len(whole) in (9, 10, 13, 16, 19)
+
+
+@lru_cache(maxsize=4096)
+def to_datetime(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+def iso(moment: datetime) -> str:
+    """Spell a UTC time as the topics do.
+
+    >>> iso(to_datetime(1772366400))
+    '2026-03-01T12:00:00Z'
+    """
+    return moment.isoformat()[:-6] + "Z"
