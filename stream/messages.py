@@ -1,6 +1,7 @@
 """What travels on the topics."""
 
 import hashlib
+import math
 from datetime import datetime
 from typing import Literal, Self
 
@@ -19,7 +20,9 @@ DEAD_LETTERS = "dead-letters"
 TOPICS = (RAW, CLEAN, GAPS, TICKS, SOC, ALERTS, DEAD_LETTERS)
 
 Quality = Literal["good", "suspect", "provisional", "estimated", "missing"]
-Method = Literal["measured", "forecast", "spline", "similar_days", "bert_pin", "pattern", "trend_index"]
+Method = Literal[
+    "measured", "forecast", "spline", "similar_days", "bert_pin", "pattern", "trend_index"
+]
 SocQuality = Literal["warming_up", "good", "degraded", "out_of_range"]
 Severity = Literal["info", "warning", "critical"]
 
@@ -102,6 +105,9 @@ class GapRequest(Struct, frozen=True):
     before: int  # how many of `values` precede the gap
     values: bytes  # little-endian float32, NaN where unknown
     temperature: bytes  # likewise; empty if the series has none
+    min: float  # the fill stays within these
+    max: float
+    total: float | None  # what it must add up to, if the series is a register
 
 
 class Alert(Struct, frozen=True):
@@ -117,10 +123,14 @@ class Alert(Struct, frozen=True):
     message: str
 
     @classmethod
-    def firing(cls, source: str, kind: str, start: float, message: str, severity: Severity = "warning") -> Self:
+    def firing(
+        cls, source: str, kind: str, start: float, message: str, severity: Severity = "warning"
+    ) -> Self:
         """Return the alert that opens an episode. Its id is the same on a replay."""
         digest = hashlib.blake2b(f"{source}\0{kind}\0{start:.3f}".encode(), digest_size=10)
-        return cls(digest.hexdigest(), source, kind, severity, "firing", to_datetime(start), None, message)
+        return cls(
+            digest.hexdigest(), source, kind, severity, "firing", to_datetime(start), None, message
+        )
 
     def resolved(self, end: float, message: str | None = None) -> Self:
         return msgspec.structs.replace(
@@ -157,5 +167,14 @@ def reading_json(reading: Reading) -> bytes:
 
 def tick_json(tick: Tick) -> bytes:
     """Return a tick as `pem.ticks` takes it. The true state of charge stays behind."""
-    body = {"fleet": tick.fleet, "ts": to_datetime(tick.ts), **dict(zip(TICK_INPUTS, tick.inputs, strict=True))}
+    body = {
+        "fleet": tick.fleet,
+        "ts": to_datetime(tick.ts),
+        **dict(zip(TICK_INPUTS, tick.inputs, strict=True)),
+    }
     return encode(body if tick.power_kw is None else body | {"power_kw": tick.power_kw})
+
+
+def default_input(name: str) -> float:
+    """Return the value of a tick's field that is left out. A fleet of heaters never discharges."""
+    return 0.0 if name.startswith("discharg") else math.nan

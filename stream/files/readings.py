@@ -33,7 +33,9 @@ def read_readings(table: Table) -> list[Reading]:
     for row in table:
         name = only if series is None else table.name(row, series)
         temperature = None if weather is None else table.number(row, weather)
-        readings.append(Reading(name, table.time(row, time, name), table.number(row, value), temperature))
+        readings.append(
+            Reading(name, table.time(row, time, name), table.number(row, value), temperature)
+        )
     return oldest_first(readings)
 
 

@@ -96,7 +96,9 @@ class Table:
     def require(self, *names: str) -> int:
         if (place := self.find(*names)) is None:
             found = ", ".join(self.header)[:120]
-            raise self.error(f'no "{names[0]}" column. The first row must name the columns, and has: {found}')
+            raise self.error(
+                f'no "{names[0]}" column. The first row must name the columns, and has: {found}'
+            )
         return place
 
     def name(self, row: list[str], column: int) -> str:
@@ -132,7 +134,8 @@ class Table:
             cells = (cell.strip() for row in rows for cell in row if "," in cell)
             try:
                 self._decimal_comma = any(
-                    DECIMAL_COMMA.fullmatch(cell) and not THOUSANDS.fullmatch(cell) for cell in cells
+                    DECIMAL_COMMA.fullmatch(cell) and not THOUSANDS.fullmatch(cell)
+                    for cell in cells
                 )
             except csv.Error:  # reported, with its line, when the rows reach it
                 self._decimal_comma = False
@@ -154,7 +157,9 @@ class Table:
     def _local(self, moment: datetime, source: str) -> float:
         first, second = timestamps.from_datetime(moment), moment.replace(fold=1).timestamp()
         if second < first:
-            raise InputError(f"the clocks skipped {moment:%Y-%m-%d %H:%M} in {self.timezone}. Check --timezone")
+            raise InputError(
+                f"the clocks skipped {moment:%Y-%m-%d %H:%M} in {self.timezone}. Check --timezone"
+            )
         previous = self._previous.get(source, 0.0)
         if first == second:
             self._previous[source] = first

@@ -68,12 +68,16 @@ class Fleet:
         batteries["discharge"] = batteries["kw"] * TICK / efficiency / kilojoules
 
         place = (spec.start_soc - devices["low"]) / (devices["high"] - devices["low"])
-        devices["soc"] = devices["low"] + place.clip(0.05, 0.95) * (devices["high"] - devices["low"])
+        devices["soc"] = devices["low"] + place.clip(0.05, 0.95) * (
+            devices["high"] - devices["low"]
+        )
 
     def run(self, reference_kw: Floats) -> Floats:
         """Take a tick for each reference. Return a row for each, in the order of TICK_FIELDS."""
         spec = self.spec
-        return step_fleet(self._devices, reference_kw, spec.lost_requests, spec.lost_decisions, self._rng)
+        return step_fleet(
+            self._devices, reference_kw, spec.lost_requests, spec.lost_decisions, self._rng
+        )
 
 
 def generate_reference(rng: np.random.Generator, spec: FleetSpec, ticks: int) -> Floats:

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stream.lab.load_simulator import DAY, Load, simulate_load, sunshine, wander
+from stream.lab.load_simulator import Load, simulate_load, sunshine, wander
 from stream.models.arrays import Floats
 from stream.models.gap_window import Gap, context_after
+from stream.timestamps import DAY
 
 SCENE_DAYS = 45
 STEPS = (60, 300, 600, 900, 1800, 3600)
@@ -64,7 +65,9 @@ def cut_gap(load: Load, start: int, length: int, history_days: float) -> Gap:
     """Return a gap with what the daemon would know of it. `Gap.values` still holds the truth."""
     first = max(start - int(history_days * load.per_day), 0)
     span = slice(first, start + length + context_after(length, load.step))
-    return Gap(load.values[span], load.temperature[span], start - first, start - first + length, load.step)
+    return Gap(
+        load.values[span], load.temperature[span], start - first, start - first + length, load.step
+    )
 
 
 def random_gap(rng: np.random.Generator, load: Load) -> Gap | None:

@@ -6,8 +6,9 @@ import numpy as np
 
 from stream.models.arrays import Floats
 from stream.models.jit import kernel
+from stream.timestamps import DAY
 
-DAY = 86_400
+MONDAY = 1_767_571_200  # 5 January 2026
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,15 @@ class Load:
     values: Floats
     temperature: Floats
     step: int  # seconds
+    start: int = MONDAY  # the time of the first reading
 
     @property
     def per_day(self) -> int:
         return DAY // self.step
+
+    def first(self, share: float) -> "Load":
+        count = max(int(share * len(self.values)), 1)
+        return Load(self.values[:count], self.temperature[:count], self.step, self.start)
 
 
 @kernel
@@ -80,7 +86,9 @@ def simulate_load(
         + 0.6 * _smooth_wander(rng, count, 3 * 3600 / step)
     )
     inertia = np.exp(-np.arange(0, 12 * 3600, step) / (rng.uniform(0.3, 3) * 3600))
-    felt = np.convolve(temperature - temperature[0], inertia / inertia.sum())[:count] + temperature[0]
+    felt = (
+        np.convolve(temperature - temperature[0], inertia / inertia.sum())[:count] + temperature[0]
+    )
     cooling = rng.uniform(0.005, 0.05) * np.logaddexp(0, felt - rng.uniform(19, 24))
     heating = rng.uniform(0, 0.03) * np.logaddexp(0, rng.uniform(12, 17) - felt)
 

@@ -9,13 +9,15 @@ from torch import Tensor
 
 from stream.errors import InputError
 from stream.lab.gap_examples import excerpt, random_gap, varied_scene
+from stream.lab.gap_scores import baselines, cut_gaps, fill_errors
 from stream.lab.load_simulator import Load
 from stream.lab.optimise import Report, optimise, tensors_of
 from stream.models.arrays import Singles
 from stream.models.bert_pin import BertPin, Shape, best_device, quantiles, soft_bins
 from stream.models.gap_window import BEFORE, CHANNELS, GAP, TOKENS, Window
-from stream.models.inpainting import network_from
+from stream.models.inpainting import Inpainter, network_from
 from stream.models.weights import Weights
+from stream.timestamps import DAY, HOUR
 
 BATCH = 64
 GAPS_PER_SCENE = 8
@@ -96,3 +98,19 @@ def train_inpaint(
 
     optimise(network, loss, steps, 2e-4 if start_from else 2e-3, after_step)
     return weights(steps)
+
+
+def later_error(weights: Weights, loads: Sequence[Load], share: float) -> float:
+    """Return the mean error over the five-day baseline's, on gaps after the first `share`."""
+    fill, ratios = Inpainter(weights).fill, []
+    for load in loads:
+        later = np.arange(len(load.values)) >= share * len(load.values)
+        for seconds in (4 * HOUR, DAY):
+            if gaps := cut_gaps(np.random.default_rng(0), load, later, seconds, 200):
+                ours = fill_errors(gaps, [bands[1] for bands in fill(gaps)])
+                ratios.append(
+                    ours["MAE"] / max(fill_errors(gaps, baselines(gaps)["five-day"])["MAE"], 1e-300)
+                )
+    if not ratios:
+        raise InputError("The later span has no unbroken 4 hours to score. Raise --holdout.")
+    return float(np.mean(ratios))

@@ -1,39 +1,25 @@
 """Train the TRCN: across simulated fleets from nothing, or on one fleet from earlier weights."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from stream.lab.fleet_runs import Run, cut_at, estimate, later_errors, rmse
 from stream.lab.fleet_simulator import TICKS_PER_HOUR, FleetSpec, simulate_fleet
 from stream.lab.optimise import Report, optimise, tensors_of
 from stream.models.arrays import Floats, Singles
 from stream.models.bert_pin import best_device
 from stream.models.tick_features import FEATURES, SIGNALS, features_of
 from stream.models.trcn import Shape, Trcn
-from stream.models.trcn_stream import ERROR_UNIT, SOC_CENTRE, SOC_UNIT, StreamingTrcn
+from stream.models.trcn_stream import ERROR_UNIT, SOC_CENTRE, SOC_UNIT
 from stream.models.weights import Weights
 
 BATCH = 64
 NOMINAL_DEVICES = 500
 MARGIN = 0.15  # how far beyond the training data's range a feature may lie, as a share of it
-
-
-@dataclass(frozen=True)
-class Run:
-    """Unbroken ticks of one fleet, with the true state of charge. NaN marks what is unknown."""
-
-    inputs: Floats
-    soc: Floats
-
-    def __getitem__(self, span: slice) -> "Run":
-        return Run(self.inputs[span], self.soc[span])
-
-    @classmethod
-    def of_rows(cls, rows: Floats) -> "Run":
-        return cls(np.ascontiguousarray(rows[:, :SIGNALS]), rows[:, -1].copy())
 
 
 def random_spec(rng: np.random.Generator) -> FleetSpec:
@@ -70,13 +56,13 @@ def simulated_runs(count: int, seed: int, report: Report) -> list[Run]:
 
 def best_scale(weights: Weights, runs: Sequence[Run]) -> float:
     """Return the factor on a fleet's counts with which `weights` fit it best."""
-    model = StreamingTrcn(weights)
-    run = max(runs, key=lambda run: len(run.soc))[: 24 * TICKS_PER_HOUR]
+    run = max(runs, key=lambda run: np.isfinite(run.soc).sum())
+    run = run[max(cut_at(run, 1) - 24 * TICKS_PER_HOUR, 0) : cut_at(run, 1)]
 
     def error(scale: float) -> float:
-        return float(np.nanmean((model.run(features_of(run.inputs, scale))[:, 0] - run.soc) ** 2))
+        return rmse(estimate(weights, run, scale)[:, 0] - run.soc)
 
-    rough = min(model.scale * 2.0 ** np.arange(-10, 5), key=error)
+    rough = min(weights.tensors["scale"][0] * 2.0 ** np.arange(-10, 5), key=error)
     return float(min(rough * 2.0 ** np.linspace(-0.5, 0.5, 9), key=error))
 
 
@@ -117,14 +103,16 @@ def train_soc(
     network = Trcn(Shape(**start_from.shape) if start_from else Shape())
     scale = best_scale(start_from, runs) if start_from else 1.0
     if start_from:  # a daemon may join the fleet at any moment, so learn from such starts too
-        cuts = [(run, int(cut)) for run in runs for cut in rng.integers(len(run.soc), size=6)]
-        runs = [*runs, *runs, *(run[cut : cut + len(run.soc) // 3] for run, cut in cuts)]
+        cuts = [(run, int(cut)) for run in runs for cut in rng.integers(len(run), size=6)]
+        runs = [*runs, *runs, *(run[cut : cut + len(run) // 3] for run, cut in cuts)]
     window = network.receptive_field
     features, truth = _table(runs, scale, window)
     known = np.flatnonzero(~np.isnan(truth))
     sample = features[rng.choice(known, min(len(known), 400_000), replace=False)]
     if start_from:
-        network.load_state_dict({k: torch.tensor(start_from.tensors[k]) for k in network.state_dict()})
+        network.load_state_dict(
+            {k: torch.tensor(start_from.tensors[k]) for k in network.state_dict()}
+        )
     else:
         network.centre.copy_(torch.from_numpy(sample.mean(axis=0)))
         network.spread.copy_(torch.from_numpy(sample.std(axis=0) + 0.1))
@@ -140,7 +128,12 @@ def train_soc(
     extras = {"interval": np.log(10), "devices": NOMINAL_DEVICES, "scale": scale}
     tensors = tensors_of(network) | _envelope(sample)
     tensors |= {name: np.array([value], np.float32) for name, value in extras.items()}
-    return Weights("soc", asdict(network.shape), tensors, {"steps": steps, "seed": seed, "tuned": bool(start_from)})
+    return Weights(
+        "soc",
+        asdict(network.shape),
+        tensors,
+        {"steps": steps, "seed": seed, "tuned": bool(start_from)},
+    )
 
 
 def calibrated(weights: Weights, misses: Floats) -> Weights:
@@ -149,16 +142,42 @@ def calibrated(weights: Weights, misses: Floats) -> Weights:
     return replace(weights, tensors=weights.tensors | {"interval": interval})
 
 
-def estimate(weights: Weights, run: Run) -> Floats:
-    """Return the state of charge and its usual error at each tick."""
-    model = StreamingTrcn(weights)
-    return model.run(features_of(run.inputs, model.scale))
-
-
-def train_on_simulated_fleets(count: int, *, steps: int, seed: int, simulating: Report, training: Report) -> Weights:
+def train_on_many_fleets(runs: Sequence[Run], *, steps: int, seed: int, report: Report) -> Weights:
     """Return a model for any fleet, calibrated on a tenth of the fleets that it did not see."""
-    runs = simulated_runs(count, seed, simulating)
-    spare = max(count // 10, 1)
-    weights = train_soc(runs[spare:], start_from=None, steps=steps, seed=seed, report=training)
-    answers = [(estimate(weights, run), run.soc) for run in runs[:spare]]
-    return calibrated(weights, np.concatenate([(out[:, 0] - soc) / out[:, 1] for out, soc in answers]))
+    spare = max(len(runs) // 10, 1)
+    weights = train_soc(runs[spare:], start_from=None, steps=steps, seed=seed, report=report)
+    errors, usual = later_errors(weights, runs[:spare], share=0)
+    return calibrated(weights, errors / usual)
+
+
+def tune_to_fleet(
+    runs: Sequence[Run],
+    start_from: Weights,
+    *,
+    holdout: float,
+    steps: int,
+    seed: int,
+    report: Report,
+) -> tuple[Weights, Floats]:
+    """Return a model of this fleet, and the errors of a trial on the last `holdout` of each run.
+
+    The trial trains on the earlier ticks only, and sets the interval. The model that is returned
+    is then trained in the same way on all of them.
+    """
+    earlier = [run[: cut_at(run, 1 - holdout)] for run in runs]
+    trial = train_soc(
+        earlier,
+        start_from=start_from,
+        steps=steps,
+        seed=seed,
+        report=lambda done, _: report(done, 2 * steps),
+    )
+    errors, usual = later_errors(trial, runs, 1 - holdout)
+    final = train_soc(
+        runs,
+        start_from=start_from,
+        steps=steps,
+        seed=seed,
+        report=lambda done, _: report(steps + done, 2 * steps),
+    )
+    return calibrated(final, errors / usual), errors

@@ -26,7 +26,9 @@ class Block(nn.Module):
     def __init__(self, shape: Shape) -> None:
         super().__init__()
         self.heads = shape.heads
-        self.attend = nn.Sequential(nn.LayerNorm(shape.width), nn.Linear(shape.width, 3 * shape.width))
+        self.attend = nn.Sequential(
+            nn.LayerNorm(shape.width), nn.Linear(shape.width, 3 * shape.width)
+        )
         self.merge = nn.Linear(shape.width, shape.width)
         self.feed = nn.Sequential(
             nn.LayerNorm(shape.width),

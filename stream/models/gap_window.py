@@ -182,7 +182,9 @@ class Window:
         low, value, high = self.baseline[self.inside] + self.scale * quantiles
         ends = self.values[[gap.start - 1, gap.stop]]
         centres = self.centres[self.inside]
-        fill = np.interp(places, np.r_[gap.start - 1, centres, gap.stop], np.r_[ends[0], value, ends[1]])
+        fill = np.interp(
+            places, np.r_[gap.start - 1, centres, gap.stop], np.r_[ends[0], value, ends[1]]
+        )
         detail, noise = self._detail()
         below = np.hypot(np.interp(places, centres, value - low), Z90 * noise)
         above = np.hypot(np.interp(places, centres, high - value), Z90 * noise)
@@ -199,7 +201,9 @@ class Window:
         details = np.array(
             [
                 self.values[places - lag]
-                - np.interp(places, self.centres[inner], _pooled(self.values, self.edges, lag)[inner])
+                - np.interp(
+                    places, self.centres[inner], _pooled(self.values, self.edges, lag)[inner]
+                )
                 for lag in self.lags[:SIMILAR]
             ]
         )

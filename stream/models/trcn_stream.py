@@ -56,7 +56,9 @@ def _step(
 
 
 @kernel
-def _run(entry: Singles, layers: Singles, head: Singles, rings: Singles, first: int, rows: Singles) -> Floats:
+def _run(
+    entry: Singles, layers: Singles, head: Singles, rings: Singles, first: int, rows: Singles
+) -> Floats:
     out = np.empty((len(rows), 2))
     for i in range(len(rows)):
         out[i, 0], out[i, 1] = _step(entry, layers, head, rings, first + i, rows[i])
@@ -92,7 +94,11 @@ class StreamingTrcn:
             )
             weight = gain * direction / np.linalg.norm(direction, axis=1, keepdims=True)
             layers.append(_with_bias(weight, tensors[f"layers.{layer}.mix.bias"]))
-        self._network = entry, np.stack(layers), _with_bias(tensors["head.weight"], tensors["head.bias"])
+        self._network = (
+            entry,
+            np.stack(layers),
+            _with_bias(tensors["head.weight"], tensors["head.bias"]),
+        )
         self._probes, self._bounds = tensors["probes"], tensors["bounds"]
         self._ring_shape = receptive_field(blocks) - 1 + 2 * blocks, weights.shape["channels"]
         self.receptive_field = receptive_field(blocks)

@@ -1,0 +1,154 @@
+"""Flags and terminal output that several commands share."""
+
+import argparse
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+from stream.files.table import Table
+from stream.settings import find_timezone
+
+if TYPE_CHECKING:
+    from stream.pipeline.inpaint import Fill
+
+Commands: TypeAlias = "argparse._SubParsersAction[Any]"
+Number = TypeVar("Number", int, float)
+LOG_PROGRESS_SECONDS = 10
+
+
+def add_command(
+    commands: Commands, name: str, run: Callable[[argparse.Namespace], None]
+) -> argparse.ArgumentParser:
+    """Add a command whose help is the docstring of `run`."""
+    summary = (run.__doc__ or "").strip()
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=summary.splitlines()[0], description=summary
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_group(commands: Commands, name: str, summary: str) -> Commands:
+    parser = commands.add_parser(name, help=summary, description=summary)
+    group: Commands = parser.add_subparsers(metavar="KIND", required=True)
+    return group
+
+
+def number(kind: type[Number], least: float, most: float = math.inf) -> Callable[[str], Number]:
+    """Return an argument type for a finite number within bounds."""
+
+    def convert(text: str) -> Number:
+        try:
+            if least <= (value := kind(text)) <= most and math.isfinite(value):
+                return value
+        except ValueError:
+            pass
+        bounds = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise argparse.ArgumentTypeError(
+            f'"{text}" is not a {"whole " * (kind is int)}number {bounds}'
+        )
+
+    return convert
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="F", help="a TOML file of settings")
+
+
+def add_broker(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--broker", metavar="ADDR", help="host:port of Kafka (default 127.0.0.1:9092)"
+    )
+    parser.add_argument("--prefix", help="put this before every topic's name")
+    add_config(parser)
+
+
+def add_input(parser: argparse.ArgumentParser, what: str, count: str | None = None) -> None:
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", nargs=count, help=f"CSV of {what}; may be gzipped"
+    )
+    parser.add_argument(
+        "--timezone", metavar="ZONE", help="of timestamps with no offset (default UTC)"
+    )
+
+
+def add_output(parser: argparse.ArgumentParser, name: str = "OUT.csv") -> None:
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar=name, required=True, help="the file to write"
+    )
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed", type=number(int, 0, 2**32), default=0, metavar="N", help="of the random numbers"
+    )
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reading(path: Path, timezone: str | None) -> Iterator[Table]:
+    """Open a table, and afterwards say what had to be assumed."""
+    table = Table(path, find_timezone(timezone) if timezone else None)
+    yield table
+    if table.assumed_utc:
+        say(
+            f"{path}: timestamps with no offset are taken as UTC. If they are local, pass --timezone."
+        )
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of (done, total): a bar on a terminal, and else a line now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(title, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    said = time.monotonic()
+
+    def report(done: int, total: int) -> None:
+        nonlocal said
+        if time.monotonic() - said > LOG_PROGRESS_SECONDS:
+            said = time.monotonic()
+            say(f"{title}: {done / total:.0%}")
+
+    yield report
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table in Markdown, which reads well in a terminal too."""
+    lines = [header, *rows]
+    widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
+    for line in [header, ["-" * width for width in widths], *lines[1:]]:
+        print(
+            "|",
+            " | ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)),
+            "|",
+        )
+
+
+def lazy_inpainter(model: str | None) -> "Fill":
+    """Check a model file now, but import torch only if there is a long gap to fill."""
+    from functools import cache
+
+    from stream.files.weights import load_weights
+
+    weights = load_weights("inpaint", model)
+
+    @cache
+    def load() -> "Fill":
+        from stream.models.inpainting import Inpainter
+
+        return Inpainter(weights).fill
+
+    return lambda gaps: load()(gaps)

@@ -1,0 +1,153 @@
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from stream.cli.common import (
+    Commands,
+    add_command,
+    add_config,
+    add_group,
+    add_input,
+    add_seed,
+    lazy_inpainter,
+    print_table,
+    reading,
+    say,
+)
+from stream.errors import InputError
+from stream.files.readings import read_readings
+from stream.files.ticks import read_ticks
+from stream.settings import SeriesSettings, Settings, load_settings
+from stream.timestamps import DAY, HOUR
+
+if TYPE_CHECKING:
+    from stream.lab.load_simulator import Load
+    from stream.models.arrays import Bools
+
+FEWEST_SCORED = 48
+LONG_GAPS = {"4 hours": 4 * HOUR, "24 hours": DAY}
+SPLIT = 0.7
+
+
+def register(commands: Commands) -> None:
+    kinds = add_group(
+        commands, "evaluate", "Score gridsieve beside plain baselines on your own data."
+    )
+    for name, run in (("detect", evaluate_detect), ("gaps", evaluate_gaps)):
+        parser = add_command(kinds, name, run)
+        add_input(parser, "readings")
+        add_config(parser)
+        add_seed(parser)
+    parser.add_argument(
+        "--model", metavar="M", help="from `train inpaint` (default the shipped one)"
+    )
+    parser = add_command(kinds, "soc", evaluate_soc)
+    add_input(parser, "ticks with the true state of charge")
+    parser.add_argument("--model", metavar="M", help="from `train soc` (default the shipped one)")
+
+
+def _scorable(
+    arguments: Namespace, settings: Settings
+) -> Iterator[tuple["Load", "Bools", SeriesSettings]]:
+    """Print a heading for each series that is long enough, and yield it."""
+    from stream.lab.loads import to_loads
+    from stream.lab.trial import sound_readings
+
+    with reading(arguments.file, arguments.timezone) as table:
+        loads = to_loads(read_readings(table))
+    chosen = []
+    for name, load in loads.items():
+        scored, own = sound_readings(load), settings.for_series(name)
+        if own.cumulative:
+            say(
+                f'"{name}" is left out: it is a register, and the faults that are put in are those of load.'
+            )
+        elif scored.sum() < FEWEST_SCORED:
+            say(
+                f'"{name}" is left out: it has under {FEWEST_SCORED} sound readings after its first two weeks.'
+            )
+        else:
+            chosen.append(name)
+            print(f"\n{name}: {scored.sum():,} readings scored, {load.step // 60} minutes apart\n")
+            yield load, scored, replace(own, policy="replace")
+    if not chosen:
+        raise InputError(f"{arguments.file}: no series can be scored.")
+
+
+def evaluate_detect(arguments: Namespace) -> None:
+    """Put faults into a file's series, and print the share of readings that each method rejects.
+
+    "at once" is gridsieve's first publication. The baselines see the whole file.
+    """
+    from stream.lab.detect_scores import detection_rates, plain_baselines
+    from stream.lab.trial import rejections
+
+    for load, scored, own in _scorable(arguments, load_settings(arguments.config)):
+        rates = detection_rates(
+            load, scored, lambda x, own=own: rejections(x, own) | plain_baselines(x), arguments.seed
+        )  # type: ignore[misc]
+        rows = [(kind, *(f"{rate:.2%}" for rate in row.values())) for kind, row in rates.items()]
+        print_table(("Readings", *rates["untouched"]), rows)
+
+
+def evaluate_gaps(arguments: Namespace) -> None:
+    """Cut gaps into a file's series, and print each method's errors, as percentages."""
+    import numpy as np
+
+    from stream.lab import gap_scores
+    from stream.lab.trial import short_gap_trial
+
+    settings = load_settings(arguments.config, inpaint_model=arguments.model)
+    fill = lazy_inpainter(settings.inpaint_model)
+    measures = ("MPE", "RMSE", "PKE", "VLE", "EGYE", "FCE")
+    for load, scored, own in _scorable(arguments, settings):
+        trials = {"short": short_gap_trial(load, scored, arguments.seed, own, fill)}
+        for label, seconds in LONG_GAPS.items():
+            if gaps := gap_scores.cut_gaps(
+                np.random.default_rng(arguments.seed), load, scored, seconds, 300
+            ):
+                trials[label] = gaps, fill(gaps)
+        rows = []
+        for label, (gaps, bands) in trials.items():
+            fills = {"gridsieve": [band[1] for band in bands]} | gap_scores.baselines(gaps)
+            errors = {
+                name: gap_scores.fill_errors(gaps, curves) for name, curves in fills.items() if gaps
+            }
+            for name, row in errors.items():
+                ratio = row["MAE"] / max(errors["five-day"]["MAE"], 1e-300)
+                inside = f"{gap_scores.coverage(gaps, bands):.0%}" if name == "gridsieve" else ""
+                rows.append(
+                    (
+                        f"{len(gaps)} x {label}",
+                        name,
+                        *(f"{row[m]:.2f}" for m in measures),
+                        f"{ratio:.2f}",
+                        inside,
+                    )
+                )
+        print_table(("Gaps", "Method", *measures, "Over five-day", "In interval"), rows)
+
+
+def evaluate_soc(arguments: Namespace) -> None:
+    """Print a model's errors on the last 30 percent of a file, beside ridge regression fitted to the rest."""
+    import numpy as np
+
+    from stream.files.weights import load_weights
+    from stream.lab.fleet_runs import later_errors, ridge_errors, rmse, to_runs
+
+    weights = load_weights("soc", arguments.model)
+    with reading(arguments.file, arguments.timezone) as table:
+        runs = to_runs(read_ticks(table), str(arguments.file))
+    errors, usual = later_errors(weights, runs, SPLIT)
+    inside = (np.abs(errors) <= weights.tensors["interval"] * usual)[~np.isnan(errors)].mean()
+    rows = [("TRCN", errors, f"{inside:.0%}"), ("Ridge regression", ridge_errors(runs, SPLIT), "")]
+    print_table(
+        ("Model", "RMSE", "MAE", "In interval"),
+        [(n, f"{rmse(e):.4f}", f"{np.nanmean(np.abs(e)):.4f}", i) for n, e, i in rows],
+    )
+    if weights.notes.get("tuned"):
+        say(
+            "If the model was trained on this file, these errors flatter it. Score it on another day."
+        )

@@ -1,0 +1,50 @@
+"""The `gridsieve` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from stream.cli import clean, demo, evaluate, feed, run, simulate, soc, tail, train
+from stream.errors import GridsieveError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"gridsieve {version('gridsieve')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="gridsieve", description="Real-time data quality for electric-grid telemetry."
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (demo, run, feed, tail, clean, soc, train, evaluate, simulate):
+        command.register(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0 if done, 2 for bad input or usage, and 1 for anything else."""
+    arguments = build_parser().parse_args(argv)
+    try:
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (GridsieveError, OSError) as error:
+        print("gridsieve:", *str(error).splitlines(), file=sys.stderr)
+        return error.exit_status if isinstance(error, GridsieveError) else 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,54 @@
+from argparse import Namespace
+from collections import Counter
+
+from stream.cli.common import (
+    Commands,
+    add_command,
+    add_config,
+    add_input,
+    add_output,
+    progress,
+    reading,
+    say,
+)
+from stream.files.output import check_writable
+from stream.files.ticks import read_ticks
+from stream.settings import load_settings
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "soc", soc)
+    add_input(parser, "ticks")
+    add_output(parser)
+    parser.add_argument("--model", metavar="M", help="from `train soc` (default the shipped one)")
+    add_config(parser)
+
+
+def soc(arguments: Namespace) -> None:
+    """Estimate the state of charge at each tick of a file."""
+    from stream.files.fleet_models import FleetModels
+    from stream.files.results import write_estimates
+    from stream.pipeline.estimator import Estimator
+    from stream.pipeline.output import Output
+
+    settings = load_settings(arguments.config, soc_model=arguments.model)
+    check_writable(arguments.output, arguments.file)
+    models, out = FleetModels(settings), Output()
+    with reading(arguments.file, arguments.timezone) as table:
+        ticks = read_ticks(table)
+    fleets = {
+        name: Estimator(name, settings.for_fleet(name), models[name])
+        for name in {t.fleet for t in ticks}
+    }
+    with progress("Estimating") as report:
+        for done, tick in enumerate(ticks):
+            fleets[tick.fleet].push(tick, out)
+            report(done, len(ticks))
+    write_estimates(arguments.output, out.estimates)
+    qualities = Counter(estimate.quality for estimate in out.estimates)
+    listed = ", ".join(f"{count:,} {quality}" for quality, count in qualities.most_common())
+    say(f"Wrote {len(ticks):,} estimates to {arguments.output}: {listed}.")
+    if qualities["out_of_range"] > len(ticks) / 10:
+        say(
+            "These ticks are unlike the model's training data. Declare the fleet's `devices` in the settings, or use `gridsieve train soc`."
+        )

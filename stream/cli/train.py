@@ -1,0 +1,150 @@
+from argparse import ArgumentParser, Namespace
+
+from stream.cli.common import (
+    Commands,
+    add_command,
+    add_group,
+    add_input,
+    add_output,
+    add_seed,
+    number,
+    print_table,
+    progress,
+    reading,
+    say,
+)
+from stream.errors import InputError
+from stream.files.output import check_writable
+from stream.files.readings import read_readings
+from stream.files.ticks import read_ticks
+
+SOC_STEPS = {"tuning": 1500, "scratch": 20_000}
+INPAINT_STEPS = {"tuning": 600, "scratch": 12_000}
+
+
+def register(commands: Commands) -> None:
+    kinds = add_group(commands, "train", "Train a model on your own data.")
+    soc = add_command(kinds, "soc", train_soc)
+    add_input(soc, "ticks with the true state of charge", "*")
+    soc.add_argument(
+        "--simulated",
+        type=number(int, 2),
+        metavar="N",
+        help="train from nothing on N simulated fleets, in place of files",
+    )
+    _add_common(soc, SOC_STEPS)
+    inpaint = add_command(kinds, "inpaint", train_inpaint)
+    add_input(inpaint, "readings", "+")
+    inpaint.add_argument(
+        "--from-scratch",
+        action="store_true",
+        help="train from nothing, on all of the files and on variations of them",
+    )
+    _add_common(inpaint, INPAINT_STEPS)
+
+
+def _add_common(parser: ArgumentParser, steps: dict[str, int]) -> None:
+    add_output(parser, "MODEL")
+    parser.add_argument(
+        "--model", metavar="M", help="the weights to start from (default the shipped ones)"
+    )
+    parser.add_argument(
+        "--holdout",
+        type=number(float, 0.05, 0.9),
+        default=0.3,
+        metavar="SHARE",
+        help="the later span that scores the result (default 0.3)",
+    )
+    parser.add_argument(
+        "--steps",
+        type=number(int, 1),
+        metavar="N",
+        help="of training (default {tuning}, or {scratch} from nothing)".format(**steps),
+    )
+    add_seed(parser)
+
+
+def train_soc(arguments: Namespace) -> None:
+    """Fit the state-of-charge model to a fleet."""
+    from stream.files.weights import load_weights, save_weights
+    from stream.lab import fleet_runs
+
+    if bool(arguments.file) == bool(arguments.simulated):
+        raise InputError("Name files of ticks, or pass --simulated, but not both.")
+    check_writable(arguments.output, *arguments.file)
+    runs = []
+    for path in arguments.file:
+        with reading(path, arguments.timezone) as table:
+            runs += fleet_runs.to_runs(read_ticks(table), str(path))
+
+    from stream.lab.train_soc import simulated_runs, train_on_many_fleets, tune_to_fleet
+
+    if arguments.simulated:
+        with progress("Simulating") as report:
+            runs = simulated_runs(arguments.simulated, arguments.seed, report)
+        with progress("Training") as report:
+            weights = train_on_many_fleets(
+                runs,
+                steps=arguments.steps or SOC_STEPS["scratch"],
+                seed=arguments.seed,
+                report=report,
+            )
+    else:
+        start, share = load_weights("soc", arguments.model), 1 - arguments.holdout
+        with progress("Training") as report:
+            steps = arguments.steps or SOC_STEPS["tuning"]
+            weights, errors = tune_to_fleet(
+                runs,
+                start,
+                holdout=arguments.holdout,
+                steps=steps,
+                seed=arguments.seed,
+                report=report,
+            )
+        scores = {
+            f"TRCN, trained on the first {share:.0%}": errors,
+            "Ridge regression, likewise": fleet_runs.ridge_errors(runs, share),
+            "TRCN, before training": fleet_runs.later_errors(start, runs, share)[0],
+        }
+        print_table(
+            ("Model", f"RMSE on the last {arguments.holdout:.0%}"),
+            [(name, f"{fleet_runs.rmse(e):.4f}") for name, e in scores.items()],
+        )
+    save_weights(weights, arguments.output)
+    say(f"Wrote {arguments.output}{', trained on all of the ticks' if arguments.file else ''}.")
+
+
+def train_inpaint(arguments: Namespace) -> None:
+    """Fit the long-gap model to your series."""
+    from stream.files.weights import load_weights, save_weights
+    from stream.lab.loads import to_loads, without_gross_faults
+
+    check_writable(arguments.output, *arguments.file)
+    start = None if arguments.from_scratch else load_weights("inpaint", arguments.model)
+    loads = []
+    for path in arguments.file:
+        with reading(path, arguments.timezone) as table:
+            loads += map(without_gross_faults, to_loads(read_readings(table)).values())
+
+    from stream.lab import train_inpaint as lab
+
+    with progress("Training") as report:
+        weights = lab.train_inpaint(
+            loads if start is None else [load.first(1 - arguments.holdout) for load in loads],
+            start_from=start,
+            steps=arguments.steps or INPAINT_STEPS["scratch" if start is None else "tuning"],
+            seed=arguments.seed,
+            report=report,
+            checkpoint=lambda weights: save_weights(weights, arguments.output),
+        )
+    save_weights(weights, arguments.output)
+    say(f"Wrote {arguments.output}.")
+    if start is not None:
+        before, after = (lab.later_error(w, loads, 1 - arguments.holdout) for w in (start, weights))
+        header = (
+            "Weights",
+            f"Error over the five-day baseline's, on the last {arguments.holdout:.0%}",
+        )
+        print_table(header, [("Before", f"{before:.3f}"), ("After", f"{after:.3f}")])
+        if not after < 0.99 * before:
+            print("The new weights are no better. Keep the ones that you started from.")

@@ -1,0 +1,39 @@
+"""The `clean` role: `load.raw` to `load.clean` and `load.gaps`."""
+
+from operator import attrgetter
+
+from stream.daemon.roles import Entry, StatefulRole
+from stream.decoding import decode_readings
+from stream.messages import Alert, Reading
+from stream.pipeline.cleaner import Cleaner
+from stream.pipeline.mender import LONGEST_SILENCE
+from stream.pipeline.output import Output, Snapshot
+from stream.settings import Settings
+
+GRACE = 0.5  # how many steps overdue a reading is before its forecast is published
+
+
+class CleanRole(StatefulRole[Cleaner, Reading]):
+    name = "clean"
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
+        self.decode, self.name_of = decode_readings, attrgetter("series")
+
+    def _machine(self, name: str, snapshot: Snapshot | None) -> Cleaner:
+        settings = self._settings.for_series(name)
+        return Cleaner.restore(name, settings, snapshot) if snapshot else Cleaner(name, settings)
+
+    def _silence(self, entry: Entry[Cleaner], seconds: float, out: Output) -> Alert | None:
+        if (track := entry.machine.track) is None:
+            return None
+        overdue = min(int(seconds / track.grid.step - GRACE), track.grid.slots(LONGEST_SILENCE))
+        if overdue <= entry.forecast:
+            return None
+        out.points += track.forecasts(entry.forecast + 1, overdue)
+        entry.forecast = overdue
+        first = track.grid.time(track.history.head + 1)
+        return Alert.firing(
+            track.series, "stale", first, "No readings are arriving, so forecasts stand in"
+        )

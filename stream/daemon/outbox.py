@@ -1,0 +1,100 @@
+"""Send messages in whole record batches, and know when the broker has them all."""
+
+import asyncio
+import time
+from functools import lru_cache
+from typing import Any
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+from aiokafka.partitioner import murmur2
+
+from stream.client import servers
+from stream.errors import BrokerError
+
+BATCH_BYTES = 256 << 10
+Message = tuple[bytes | None, bytes | None]  # key, value
+
+
+@lru_cache(maxsize=1 << 17)
+def _hash(key: bytes | None) -> int:
+    """Hash a key as Kafka's Java producer does."""
+    return int(murmur2(key or b"")) & 0x7FFFFFFF
+
+
+class Outbox:
+    """After any failed delivery every call raises BrokerError, so nothing more is committed."""
+
+    def __init__(self, broker: str) -> None:
+        self._producer = AIOKafkaProducer(
+            bootstrap_servers=servers(broker),
+            client_id="gridsieve",
+            acks="all",
+            enable_idempotence=True,  # which keeps order across retries
+            max_batch_size=BATCH_BYTES,
+            request_timeout_ms=120_000,
+        )
+        self._partitions: dict[str, int] = {}
+        self._in_flight: set[asyncio.Future[Any]] = set()
+        self._failure: BaseException | None = None
+
+    async def start(self) -> None:
+        await self._producer.start()
+
+    async def stop(self) -> None:
+        await self._producer.stop()
+
+    async def partitions(self, topic: str) -> int:
+        if topic not in self._partitions:
+            self._partitions[topic] = len(await self._producer.partitions_for(topic))
+        return self._partitions[topic]
+
+    async def send(self, topic: str, messages: list[Message]) -> None:
+        """Hand messages to the producer, each for the partition of its key. May wait for room."""
+        if messages:
+            shares: list[list[Message]] = [[] for _ in range(await self.partitions(topic))]
+            count = len(shares)
+            for message in messages:
+                shares[_hash(message[0]) % count].append(message)
+            for partition, share in enumerate(shares):
+                await self.send_to(topic, partition, share)
+
+    async def send_to(self, topic: str, partition: int, messages: list[Message]) -> None:
+        if not messages:
+            return
+        now, batch = int(time.time() * 1000), self._producer.create_batch()
+        for key, value in messages:
+            if batch.append(timestamp=now, key=key, value=value) is None:
+                await self._dispatch(batch, topic, partition)
+                batch = self._producer.create_batch()
+                batch.append(timestamp=now, key=key, value=value)  # an empty batch takes any size
+        await self._dispatch(batch, topic, partition)
+
+    async def _dispatch(self, batch: Any, topic: str, partition: int) -> None:
+        self.check()
+        batch.close()
+        try:
+            delivery = await self._producer.send_batch(batch, topic, partition=partition)
+        except KafkaError as error:
+            self._failure = error
+        else:
+            self._in_flight.add(delivery)
+            delivery.add_done_callback(self._delivered)
+        self.check()
+
+    def _delivered(self, delivery: asyncio.Future[Any]) -> None:
+        self._in_flight.discard(delivery)
+        failure = asyncio.CancelledError() if delivery.cancelled() else delivery.exception()
+        self._failure = self._failure or failure
+
+    def check(self) -> None:
+        if self._failure:
+            raise BrokerError(
+                f"A message was not delivered ({self._failure!r}). Its input stays uncommitted, and will be read again."
+            )
+
+    async def drain(self) -> None:
+        """Return once the broker has acknowledged all that was sent."""
+        while self._in_flight:
+            await asyncio.wait(self._in_flight)
+        self.check()

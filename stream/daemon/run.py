@@ -1,0 +1,85 @@
+"""The daemon: start the roles, serve HTTP, and stop cleanly."""
+
+import asyncio
+import logging
+import signal
+from contextlib import suppress
+
+import uvloop
+from aiokafka.errors import KafkaError
+
+from stream.daemon.clean_role import CleanRole
+from stream.daemon.inpaint_role import InpaintRole
+from stream.daemon.outbox import Outbox
+from stream.daemon.roles import Role
+from stream.daemon.soc_role import SocRole
+from stream.daemon.topics import create_topics
+from stream.daemon.web import serving
+from stream.daemon.worker import Worker
+from stream.errors import BrokerError
+from stream.files.weights import load_weights
+from stream.pipeline.warm_up import compile_kernels
+from stream.settings import Settings
+
+log = logging.getLogger(__name__)
+STOP_SECONDS = 25  # within the 30 that container runtimes allow
+
+
+def _inpaint_role(settings: Settings) -> Role:
+    import torch
+
+    from stream.models.inpainting import Inpainter
+
+    if len(settings.roles) > 1:
+        torch.set_num_threads(1)  # leave the other cores to readings and ticks
+    inpainter = Inpainter(load_weights("inpaint", settings.inpaint_model))
+    log.info("BERT-PIN runs on %s", inpainter.device)
+    return InpaintRole(inpainter.fill)
+
+
+def run(settings: Settings) -> None:
+    """Run until SIGTERM or SIGINT. Raises if a role fails, with its input left uncommitted."""
+    create_topics(settings)
+    builders = {"clean": CleanRole, "soc": SocRole, "inpaint": _inpaint_role}
+    roles = [build(settings) for name, build in builders.items() if name in settings.roles]
+    if "clean" in settings.roles:
+        compile_kernels()
+    try:
+        uvloop.run(_serve(roles, settings))
+    except KafkaError as error:
+        raise BrokerError(f"Kafka at {settings.broker} failed: {error!r}") from None
+
+
+async def _serve(roles: list[Role], settings: Settings) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    outbox = Outbox(settings.broker)
+    workers = [Worker(role, settings, outbox) for role in roles]
+    async with serving(workers, settings.host, settings.port) as address:
+        log.info("Serving /metrics, /healthz and /readyz at %s", address)
+        await outbox.start()
+        starts = [asyncio.create_task(worker.app.start()) for worker in workers]
+        while not stop.is_set() and not _failure(workers, starts):
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), 0.2)
+        failure = _failure(workers, starts)
+        try:
+            async with asyncio.timeout(STOP_SECONDS):
+                await asyncio.gather(*(worker.stop() for worker in workers))
+                await outbox.stop()
+        except TimeoutError:
+            failure = failure or BrokerError(
+                f"Kafka at {settings.broker} did not answer while stopping. "
+                "The work since the last checkpoint will be done again."
+            )
+    if failure := failure or _failure(workers, []):
+        raise failure
+    log.info("Stopped")
+
+
+def _failure(workers: list[Worker], starts: list[asyncio.Task[None]]) -> BaseException | None:
+    failures = [worker.failure for worker in workers] + [
+        task.exception() for task in starts if task.done()
+    ]
+    return next(filter(None, failures), None)

@@ -1,0 +1,35 @@
+"""The `soc` role: `pem.ticks` to `fleet.soc`."""
+
+from operator import attrgetter
+
+from stream.daemon.roles import Entry, StatefulRole
+from stream.decoding import decode_ticks
+from stream.files.fleet_models import FleetModels
+from stream.messages import TICK_SECONDS, Alert, Tick
+from stream.pipeline.estimator import Estimator
+from stream.pipeline.output import Output, Snapshot
+from stream.settings import Settings
+
+STALE_SECONDS = 30
+
+
+class SocRole(StatefulRole[Estimator, Tick]):
+    name = "soc"
+    most_records = 500
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings, self._models = settings, FleetModels(settings)
+        self.decode, self.name_of = decode_ticks, attrgetter("fleet")
+
+    def _machine(self, name: str, snapshot: Snapshot | None) -> Estimator:
+        arguments = name, self._settings.for_fleet(name), self._models[name]
+        return Estimator.restore(*arguments, snapshot) if snapshot else Estimator(*arguments)
+
+    def _silence(self, entry: Entry[Estimator], seconds: float, out: Output) -> Alert | None:
+        if seconds < STALE_SECONDS or entry.bookmark.stale:
+            return None
+        first = entry.machine.last_ts + TICK_SECONDS
+        return Alert.firing(
+            entry.machine.fleet, "stale", first, "No ticks are arriving", "critical"
+        )

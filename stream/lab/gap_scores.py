@@ -1,0 +1,76 @@
+"""Score fills of gaps whose truth is known."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stream.lab.gap_examples import cut_gap
+from stream.lab.load_simulator import Load
+from stream.models.arrays import Bools, Floats
+from stream.models.gap_window import Gap, context_after
+from stream.models.similar_days import five_day_baseline, straight_line
+from stream.pipeline.history import MOST_SLOTS
+from stream.timestamps import DAY
+
+
+def cut_gaps(
+    rng: np.random.Generator, load: Load, allowed: Bools, seconds: int, most: int
+) -> list[Gap]:
+    """Return up to `most` gaps on allowed readings, each with the context that the daemon keeps."""
+    length = max(seconds // load.step, 1)
+    after = context_after(length, load.step)
+    unusable = np.r_[0, np.cumsum(~allowed | np.isnan(load.values))]
+    starts = np.arange(1, len(load.values) - length - after)
+    starts = starts[unusable[starts + length + 1] == unusable[starts - 1]]
+    days = min(28.0, (MOST_SLOTS - length - after) / load.per_day)
+    return [
+        cut_gap(load, int(s), length, days)
+        for s in rng.choice(starts, min(most, len(starts)), replace=False)
+    ]
+
+
+def truth_of(gap: Gap) -> Floats:
+    return gap.values[gap.start : gap.stop]
+
+
+def baselines(gaps: Sequence[Gap]) -> dict[str, list[Floats]]:
+    return {
+        "line": [straight_line(gap.values, gap.start, gap.stop) for gap in gaps],
+        "five-day": [
+            five_day_baseline(gap.values, gap.start, gap.stop, DAY // gap.step) for gap in gaps
+        ],
+    }
+
+
+def fill_errors(gaps: Sequence[Gap], fills: Sequence[Floats]) -> dict[str, float]:
+    """Return the mean over gaps of the BERT-PIN paper's errors (equations 12 to 17), and the MAE.
+
+    All but the MAE are percentages. Where the paper divides by one reading or one frequency, this
+    divides by the gap's mean magnitude or its whole spectrum, since net load passes through zero.
+    """
+    rows = []
+    for gap, fill in zip(gaps, fills, strict=True):
+        truth = truth_of(gap)
+        error, size = fill - truth, max(np.abs(truth).mean(), 1e-300) / 100
+        rows.append(
+            {
+                "MAE": np.abs(error).mean(),
+                "MPE": np.abs(error).mean() / size,
+                "RMSE": np.sqrt(np.mean(error**2)) / size,
+                "PKE": abs(fill.max() - truth.max()) / size,
+                "VLE": abs(fill.min() - truth.min()) / size,
+                "EGYE": abs(error.mean()) / size,
+                "FCE": 100
+                * np.abs(np.fft.fft(error)).sum()
+                / max(np.abs(np.fft.fft(truth)).sum(), 1e-300),
+            }
+        )
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+
+
+def coverage(gaps: Sequence[Gap], bands: Sequence[Floats]) -> float:
+    """Return the share of true readings between the first and the last row of their band."""
+    inside = [
+        (b[0] <= truth_of(g)) & (truth_of(g) <= b[-1]) for g, b in zip(gaps, bands, strict=True)
+    ]
+    return float(np.concatenate(inside).mean())

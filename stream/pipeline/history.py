@@ -1,0 +1,146 @@
+"""The recent past of one series: its best values, and what was published about each."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from stream.models.arrays import Floats, Ints
+from stream.models.daily_shape import DAYS
+from stream.pipeline.grid import Grid
+from stream.pipeline.output import Snapshot, pack, unpack, unpack_into
+from stream.timestamps import DAY
+
+KEPT_DAYS = 35
+MOST_SLOTS = 12_288  # eight and a half days of minutes
+WEATHER_STEP = 900
+MEASURED = 0x80
+LAST_REVISION = 0x7F
+
+
+class History:
+    """Rings that end at slot `head`. Older slots are overwritten as it advances."""
+
+    def __init__(self, grid: Grid, head: int, timezone: ZoneInfo | None) -> None:
+        self.grid, self.head, self._timezone = grid, head, timezone
+        self.size = min(KEPT_DAYS * grid.per_day, MOST_SLOTS)
+        self.values = np.full(self.size, np.nan, np.float32)
+        self.marks = bytearray(self.size)  # the highest revision so far, plus MEASURED
+        self.rejected: dict[int, tuple[float | None, str]] = {}  # slot: (raw, reason)
+        self._per_cell = max(WEATHER_STEP // grid.step, 1)
+        self._weather = np.full(self.size // self._per_cell + 2, np.nan, np.float32)
+        self._weather_head = 0  # the latest cell written, or 0 if the series has no temperature
+
+    def holds(self, slot: int) -> bool:
+        return self.head - self.size < slot <= self.head
+
+    def value(self, slot: int) -> float:
+        return float(self.values[slot % self.size]) if self.holds(slot) else np.nan
+
+    def put(self, slot: int, value: float) -> None:
+        self.values[slot % self.size] = value
+
+    def is_measured(self, slot: int) -> bool:
+        return self.holds(slot) and self.marks[slot % self.size] >= MEASURED
+
+    def all_measured(self, start: int, stop: int) -> bool:
+        first, last = start % self.size, stop % self.size
+        marks = self.marks[first:last] if first < last else self.marks[first:] + self.marks[:last]
+        return min(marks) >= MEASURED
+
+    def revision(self, slot: int) -> int:
+        return self.marks[slot % self.size] & LAST_REVISION
+
+    def revise(self, slot: int, *, measured: bool) -> int:
+        """Return the revision for a new publication of `slot`."""
+        revision = min(self.revision(slot) + 1, LAST_REVISION)
+        self.marks[slot % self.size] = revision + MEASURED * measured
+        return revision
+
+    def reserve(self, slots: list[int]) -> int:
+        """Return one revision that outranks all so far of `slots`, and that later ones outrank."""
+        revision = min(max(map(self.revision, slots)) + 1, LAST_REVISION)
+        for slot in slots:
+            self.marks[slot % self.size] = revision
+        return revision
+
+    def advance(self, head: int) -> None:
+        """Make the slots up to `head` unknown and unpublished."""
+        for slot in range(max(self.head, head - self.size) + 1, head + 1):
+            self.values[slot % self.size], self.marks[slot % self.size] = np.nan, 0
+        self.head = head
+
+    def forget_old(self) -> None:
+        while self.rejected and (slot := next(iter(self.rejected))) <= self.head - self.size:
+            del self.rejected[slot]
+
+    def note_temperature(self, slot: int, temperature: float) -> None:
+        cell, cells = slot // self._per_cell, len(self._weather)
+        if cell > self._weather_head:
+            for skipped in range(max(self._weather_head, cell - cells) + 1, cell):
+                self._weather[skipped % cells] = np.nan
+            self._weather_head = cell
+        if cell > self._weather_head - cells:
+            self._weather[cell % cells] = temperature
+
+    def local_shift(self, slot: int) -> int:
+        """Return how many slots the local clock is ahead of UTC."""
+        if self._timezone is None:
+            return 0
+        offset = datetime.fromtimestamp(max(self.grid.time(slot), DAY), self._timezone).utcoffset()
+        return round(offset.total_seconds() / self.grid.step) if offset else 0
+
+    def day_lags(self, slot: int) -> list[int]:
+        """Return how many slots ago the local clock showed the same time, for each recent day."""
+        now, lags = (
+            self.local_shift(slot),
+            range(self.grid.per_day, (DAYS + 1) * self.grid.per_day, self.grid.per_day),
+        )
+        return [lag - now + self.local_shift(slot - lag) for lag in lags]
+
+    def context(self, start: int, stop: int) -> tuple[Floats, Floats, int]:
+        """Return values and temperatures from long before `start` up to `stop`, and where `start` is.
+
+        Earlier days are moved onto the local clock of `start`, so that a day is always as long.
+        """
+        days = [
+            np.arange(start - lag, start - lag + self.grid.per_day)
+            for lag in reversed(self.day_lags(start))
+        ]
+        days[-1] = np.arange(start - self.grid.per_day, start)  # unbroken up to the gap
+        before: Ints = np.concatenate(days)
+        before = before[before > self.head - self.size]
+        before = before[np.argmax(~np.isnan(self.values[before % self.size])) :]
+        slots = np.r_[before, start:stop]
+        cells = slots // self._per_cell
+        kept = (cells <= self._weather_head) & (cells > self._weather_head - len(self._weather))
+        weather = np.where(kept, self._weather[cells % len(self._weather)], np.nan)
+        return self.values[slots % self.size].astype(float), weather.astype(float), len(before)
+
+    def inherit(self, old: "History") -> None:
+        """Take over a history on another grid, as estimates that a late reading outranks."""
+        past = np.arange(old.head - old.size + 1, old.head + 1)
+        slots = np.arange(self.head - self.size + 1, self.head + 1)
+        times, old_times = (s * g.step + g.phase for s, g in ((slots, self.grid), (past, old.grid)))
+        self.values[slots % self.size] = np.interp(
+            times, old_times, old.values[past % old.size], left=np.nan
+        )
+        published = max(mark & LAST_REVISION for mark in old.marks)
+        self.marks[:] = bytes([published]) * self.size
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "heads": pack((self.head, self._weather_head)),
+            "values": self.values.tobytes(),
+            "marks": bytes(self.marks),
+            "rejected": pack(self.rejected),
+            "weather": self._weather.tobytes() if self._weather_head else b"",
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.head, self._weather_head = unpack(snapshot["heads"], tuple[int, int])
+        unpack_into(self.values, snapshot["values"])
+        self.marks[:] = snapshot["marks"]
+        self.rejected = unpack(snapshot["rejected"], dict[int, tuple[float | None, str]])
+        if self._weather_head:
+            unpack_into(self._weather, snapshot["weather"])

@@ -1,0 +1,62 @@
+"""What the state machines produce, and how they are stored."""
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from stream.errors import StateError
+from stream.messages import Alert, Estimate, GapRequest, Point, Reading
+from stream.timestamps import iso, to_datetime
+
+Snapshot = dict[str, bytes]
+"""Named sections. What changes with each reading is kept apart from history."""
+
+T = TypeVar("T")
+Item = TypeVar("Item", bound=np.generic)
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """A reading that has no place in its series."""
+
+    reading: Reading
+    cause: str
+    origin: int  # `Output.origin` when it was pushed
+
+    def describe(self) -> str:
+        when = iso(to_datetime(self.reading.ts))
+        return f'the reading of "{self.reading.series}" at {when} was refused: {self.cause}'
+
+
+@dataclass
+class Output:
+    points: list[Point] = field(default_factory=list)
+    estimates: list[Estimate] = field(default_factory=list)
+    requests: list[GapRequest] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    refusals: list[Refusal] = field(default_factory=list)
+    duplicates: int = 0  # readings that repeated what was already known
+    corrections: int = 0  # readings that replaced an earlier measurement
+    origin: int = 0  # set by the caller before a push: where the input came from
+
+
+def check_version(snapshot: Snapshot, version: int, name: str) -> None:
+    if (found := int(snapshot["version"])) > version:
+        raise StateError(
+            f'The state of "{name}" is in format {found}, and this version knows up to '
+            f"{version}. Upgrade gridsieve."
+        )
+
+
+def unpack(section: bytes, kind: type[T]) -> T:
+    return msgspec.msgpack.decode(section, type=kind)
+
+
+def unpack_into(array: NDArray[Item], section: bytes) -> None:
+    array[...] = np.frombuffer(section, array.dtype).reshape(array.shape)
+
+
+pack = msgspec.msgpack.encode

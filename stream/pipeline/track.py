@@ -1,0 +1,397 @@
+"""Judge the readings of one series on its grid, in order.
+
+A track is either following good readings or inside a *break*: a stretch of absent and rejected
+ones. Within a break the ring holds forecasts, so each new reading is compared with where the
+series would have been. The break ends at the first reading that fits, and is then mended.
+"""
+
+import math
+
+import numpy as np
+from msgspec import Struct, field
+
+from stream.messages import Alert, Point
+from stream.models import dlm
+from stream.models.daily_shape import usual_level, was_idle
+from stream.models.monitor import LONGEST_RUN
+from stream.pipeline import signatures
+from stream.pipeline.episodes import close_episodes, open_episode
+from stream.pipeline.grid import Grid
+from stream.pipeline.history import MEASURED, History
+from stream.pipeline.mender import LONGEST_FILL, LONGEST_SILENCE, Mender
+from stream.pipeline.output import Output, Snapshot, pack, unpack, unpack_into
+from stream.pipeline.publisher import UNKNOWN, Publisher
+from stream.pipeline.register import Register
+from stream.settings import SeriesSettings, find_timezone
+from stream.timestamps import HOUR, to_datetime
+
+BURST = 1.5  # several spikes in a row must each be this many times the doubt threshold
+SMALLEST_SHIFT = 0.08  # of the series' magnitude, to be worth an alert
+
+
+class Doubt(Struct, array_like=True):
+    """A reading that looks like a spike, until later ones say whether the series comes back."""
+
+    slot: int
+    value: float
+    error: float
+    scale: float
+
+
+class State(Struct):
+    start: int | None = None  # the first slot of the open break
+    abandoned: bool = False  # it is too long to fill
+    fault: tuple[str, float | None] | None = None  # its latest reason and value
+    doubts: list[Doubt] = field(default_factory=list)
+    episodes: dict[str, Alert] = field(default_factory=dict)
+    jump: tuple[int, float] | None = None  # the slot and size of a possible level shift
+    due: int = 0  # the slot of the next periodic duty
+
+
+class Track:
+    def __init__(
+        self,
+        series: str,
+        settings: SeriesSettings,
+        grid: Grid,
+        head: int,
+        magnitude: float = 0.0,
+        noise: float = 0.0,
+    ) -> None:
+        """Start a track whose first reading follows slot `head`, with a guess at its size."""
+        self.series, self.settings, self.grid = series, settings, grid
+        self.history = History(
+            grid, head, find_timezone(settings.timezone) if settings.timezone else None
+        )
+        self.model = dlm.new_model(grid.per_day, magnitude, noise)
+        self.model["sensitivity"] = settings.sensitivity
+        self.register = Register(self.history, settings.rollover) if settings.cumulative else None
+        self.publish = Publisher(series, settings, self.history, self.register)
+        self.mender = Mender(self.history, self.model, self.publish, self.register)
+        self.state = State()
+        self._least, self._most = signatures.limits(settings)
+        self._longest_burst = LONGEST_RUN if grid.step <= 300 else 4 if grid.step <= 900 else 3
+
+    def push(self, slot: int, value: float | None, out: Output) -> None:
+        """Judge and publish the reading of a slot after `history.head`."""
+        history, state = self.history, self.state
+        if self.register is not None:
+            value = self._to_advance(self.register, slot, value)
+        elif (
+            slot == history.head + 1
+            and state.start is None
+            and value is not None
+            and self._least <= value <= self._most
+        ):
+            # Nearly every reading ends here. It is `_judge` and `_accept`, in one compiled call.
+            verdict, low, high = dlm.observe(self.model, history.values, slot, value)
+            if verdict == dlm.ACCEPTED and low == low:
+                history.head = slot
+                history.marks[slot % history.size] = MEASURED + 1
+                ts = to_datetime(slot * self.grid.step + self.grid.phase)
+                out.points.append(
+                    Point(self.series, ts, value, value, "good", "measured", None, low, high, 1)
+                )
+                if slot >= state.due:
+                    self._attend(slot, out)
+                return
+        skipped = self._skip_to(slot, out)
+        self._judge(slot, value, out)
+        if state.start is not None and not state.abandoned:
+            for absent, band in skipped:
+                if absent >= state.start:
+                    self.publish.estimate(absent, band, "provisional", "forecast", out)
+
+    @staticmethod
+    def _to_advance(register: Register, slot: int, reading: float | None) -> float | None:
+        register.note(slot, reading)
+        garbage = reading is not None and not abs(reading) <= signatures.LARGEST
+        return reading if garbage else register.moved(slot, slot + 1)
+
+    def _predict(self, slot: int) -> tuple[float, float]:
+        start = self.state.start
+        return dlm.predict(
+            self.model, self.history.values, slot, 1 if start is None else slot - start + 1
+        )
+
+    def _skip_to(self, slot: int, out: Output) -> list[tuple[int, tuple[float, float, float]]]:
+        """Advance the history to `slot`. Return the forecasts for the absent slots on the way."""
+        history, state, skipped = self.history, self.state, []
+        if slot > history.head + 1:
+            self._open(history.head + 1, "absent", None, out)
+        if (
+            state.start is not None
+            and not state.abandoned
+            and slot - state.start > self.grid.slots(LONGEST_FILL)
+        ):
+            self.mender.request_all(out)
+            history.advance(min(slot - 1, history.head + self.grid.slots(LONGEST_SILENCE)))
+            self.mender.abandon(state.start, history.head + 1, out)
+            state.abandoned, state.doubts = True, []
+        while not state.abandoned and history.head + 1 < slot:
+            history.advance(history.head + 1)
+            history.put(history.head, self._predict(history.head)[0])
+            skipped.append((history.head, dlm.expected(self.model)))
+        if state.abandoned and history.revision(history.head) and history.head in history.rejected:
+            silence = history.head + 1
+            history.advance(min(slot - 1, history.head + self.grid.slots(LONGEST_SILENCE)))
+            self.mender.abandon(silence, history.head + 1, out)
+        history.advance(slot)
+        history.forget_old()
+        return skipped
+
+    def _judge(self, slot: int, value: float | None, out: Output) -> None:
+        state, m = self.state, self.model[0]
+        forecast, scale = self._predict(slot)
+        reason = signatures.unusable(value, self.settings)
+        if value is None or reason is not None:
+            return self._reject(slot, value, reason or "absent", out)
+        if state.fault and self._continues(slot, value, *state.fault):
+            return self._reject(slot, value, state.fault[0], out)
+        if state.doubts and self._turn_out_real(slot, value - forecast):
+            self._restore(out)
+            return self._judge(slot, value, out)
+        verdict = dlm.judge(self.model, value)
+        if state.start is None and self._take_back(slot, value, verdict, out):
+            return self._judge(slot, value, out)
+        if math.isnan(forecast):
+            garbage = (
+                value in signatures.CODES and abs(abs(value) - m["magnitude"]) > m["magnitude"] / 2
+            )
+            return (
+                self._reject(slot, value, "sentinel", out)
+                if garbage
+                else self._accept(slot, value, out)
+            )
+        if not dlm.is_doubtful(self.model, value):
+            return self._accept(slot, value, out)
+        reason = signatures.name_fault(self.model, value, forecast, m["doubt"] * scale)
+        if reason != "sentinel" and self._is_routine(slot, value, reason):
+            reason = "spike"
+        if reason == "spike":
+            state.doubts.append(Doubt(slot, value, value - forecast, scale))
+        return self._reject(slot, value, reason, out)
+
+    def _continues(self, slot: int, value: float, reason: str, previous: float | None) -> bool:
+        if self.state.abandoned and reason in ("scale", "sign", "range"):
+            return False  # after days of it, this is how the series is measured now
+        return signatures.continues(self.model, reason, previous, value) and not (
+            reason == "dropout" and self._rests_now(slot)
+        )
+
+    def _rests_now(self, slot: int) -> bool:
+        m = self.model[0]
+        return was_idle(self.history.values, slot, m["lags"], dlm.IDLE * m["magnitude"])
+
+    def _is_routine(self, slot: int, value: float, reason: str) -> bool:
+        """Say whether what looks like a fault is something that the series does by the clock."""
+        m, rejected = self.model[0], self.history.rejected
+        if reason == "spike" or (
+            abs(value) <= signatures.NEAR_ZERO * m["magnitude"] and self._rests_now(slot)
+        ):
+            return True
+        # A load that is switched off every evening never gets a zero into its history.
+        near = self.grid.slots(HOUR)
+        began = [
+            s
+            for s, (_, why) in rejected.items()
+            if why == reason and s - 1 not in rejected and s + 1 in rejected
+        ]
+        days = sum(
+            any(abs(slot - lag - s) <= near for s in began) for lag in m["lags"][:7].tolist()
+        )
+        return days >= (1 if m["seen"] < 3 * self.grid.per_day else 3)
+
+    def _turn_out_real(self, slot: int, error: float) -> bool:
+        """Say whether the next reading's error shows that the doubted readings were right."""
+        doubts, m = self.state.doubts, self.model[0]
+        last = doubts[-1]
+        if abs(error) < 0.5 * abs(last.error) or not dlm.is_doubtful(
+            self.model, m["forecast"] + error
+        ):
+            alone = self.state.start == last.slot == slot - 1
+            if alone:
+                return not dlm.is_lone_spike(self.model, last.error, last.scale, error)
+            return (
+                abs(error - last.error) < 0.5 * abs(last.error) or len(doubts) > self._longest_burst
+            )
+        weakest = min(abs(doubt.error) for doubt in doubts)
+        return len(doubts) >= self._longest_burst or bool(
+            weakest < BURST * m["doubt"] * doubts[0].scale
+        )
+
+    def _restore(self, out: Output) -> None:
+        """Accept the doubted readings after all, and follow the series from there."""
+        state, history = self.state, self.history
+        doubts, state.doubts = state.doubts, []
+        first, now = doubts[0], history.head
+        if state.start == first.slot and state.jump is None:
+            state.jump, state.due = (first.slot, first.error), 0
+        values = {doubt.slot: doubt.value for doubt in doubts}
+        for slot in range(first.slot, now):
+            forecast, _ = self._predict(slot)
+            if slot in values:
+                self._accept(slot, values[slot], out, attend=False)
+                dlm.allow_for_break(self.model, values[slot] - forecast)
+            elif not history.is_measured(slot):
+                history.put(slot, forecast)
+                raw, reason = history.rejected.get(slot, (None, "absent"))
+                self._open(slot, reason, raw, out)
+
+    def _take_back(self, slot: int, value: float, verdict: int, out: Output) -> bool:
+        """Reject the latest accepted readings if `value` gives them away. Say whether it did."""
+        m, history = self.model[0], self.history
+        if verdict == dlm.FROZEN:
+            count, reason = (
+                m["repeats"]["length"],
+                "sentinel" if value in signatures.CODES else "stuck",
+            )
+        elif verdict == dlm.FOLLOWS_SPIKE:
+            count, reason = 1, "spike"
+        elif (
+            verdict == dlm.IDLING
+            and m["seen"] > 1.1 * self.grid.per_day
+            and not self._rests_now(slot)
+        ):
+            count, reason = m["idles"]["length"], "dropout"
+        else:
+            return False
+        start, last = slot, float(m["last"])
+        earliest = slot - min(count, self.grid.slots(LONGEST_FILL) // 2)
+        while start > earliest and history.is_measured(start - 1):
+            start -= 1
+        m["repeats"]["length"] = m["idles"]["length"] = 0
+        m["last_error"] = np.nan
+        for past in range(start, slot):
+            stored = history.value(past)
+            raw = last if np.float32(last) == stored else float(str(np.float32(stored)))
+            self._predict(past)
+            history.marks[past % history.size] -= MEASURED
+            self._reject(past, raw, reason, out)
+        if start == slot:
+            self._open(slot, reason, last, out)
+        self.state.fault = reason, last
+        if reason == "spike":
+            open_episode(self.state.episodes, self.series, reason, self.grid.time(start), last, out)
+        return True
+
+    def _open(self, slot: int, reason: str, raw: float | None, out: Output) -> None:
+        if self.state.start is None:
+            self.state.start = slot
+        if reason != "spike":  # a spike is announced once the series has come back
+            open_episode(self.state.episodes, self.series, reason, self.grid.time(slot), raw, out)
+
+    def _reject(self, slot: int, value: float | None, reason: str, out: Output) -> None:
+        """Publish the forecast that was just made, in place of `value`."""
+        self._open(slot, reason, value, out)
+        if value is not None and math.isfinite(value):
+            self.state.fault = reason, value
+        self.history.rejected[slot] = value, reason
+        self.history.put(slot, math.nan if self.state.abandoned else self.model[0]["forecast"])
+        self.publish.doubted(
+            slot, UNKNOWN if self.state.abandoned else dlm.expected(self.model), out
+        )
+
+    def _accept(self, slot: int, value: float, out: Output, *, attend: bool = True) -> None:
+        """Publish `value` as good, and end the break if there is one."""
+        state, band = self.state, dlm.expected(self.model)
+        start = slot if state.start is None else state.start
+        if (
+            state.abandoned
+            and state.fault
+            and signatures.continues(self.model, *state.fault, value)
+        ):
+            self._start_afresh(slot, value, out)
+        dlm.learn(self.model, self.history.values, slot, value, slot - start + 1)
+        self.publish.measured(slot, value, band, out)
+        if state.start is not None:
+            for doubt in state.doubts[:1]:
+                open_episode(
+                    state.episodes,
+                    self.series,
+                    "spike",
+                    self.grid.time(doubt.slot),
+                    doubt.value,
+                    out,
+                )
+            if start < slot and not state.abandoned and not self.mender.fill(start, slot, out):
+                open_episode(state.episodes, self.series, "reset", self.grid.time(start), None, out)
+            close_episodes(state.episodes, self.grid.time(slot), out)
+            state.start, state.abandoned, state.fault, state.doubts, state.due = (
+                None,
+                False,
+                None,
+                [],
+                0,
+            )
+        if attend and slot >= state.due:
+            self._attend(slot, out)
+
+    def _start_afresh(self, slot: int, value: float, out: Output) -> None:
+        self.model[:] = dlm.new_model(self.grid.per_day, abs(value), abs(value) / 20)
+        self.model["sensitivity"] = self.settings.sensitivity
+        self.history.values[:] = np.nan
+        self._announce_shift(slot, slot, f"Now measured in another unit or sign, at {value:g}", out)
+
+    def _attend(self, slot: int, out: Output) -> None:
+        state = self.state
+        if self.settings.timezone:
+            self.model["lags"] = self.history.day_lags(slot)
+            self.model["local_shift"] = self.history.local_shift(slot)
+        state.due = self.mender.attend(slot, out)
+        if state.jump is not None:
+            settled = state.jump[0] + max(2 * self._longest_burst, self.grid.slots(HOUR))
+            if slot >= settled:
+                self._check_shift(slot, *state.jump, out)
+                state.jump = None
+            else:
+                state.due = min(state.due, settled)
+
+    def _check_shift(self, slot: int, began: int, jump: float, out: Output) -> None:
+        """Raise `level_shift` if the series has stayed about where a jump took it."""
+        m, history = self.model[0], self.history
+        slots = range(began - 4, slot + 1)
+        usual = np.array(
+            [usual_level(history.values, s % history.size, m["lags"], 0) for s in slots]
+        )
+        departures = np.array([history.value(s) for s in slots]) - (
+            0 if np.isnan(usual).any() else usual
+        )
+        before, after = np.median(departures[:4]), np.array_split(departures[4:], 2)
+        lasting = min(float(np.median(half) - before) / jump for half in after)
+        if lasting > 0.6 and abs(jump) > max(SMALLEST_SHIFT * m["magnitude"], 1.5 * m["wander"]):
+            self._announce_shift(began, slot, f"The level moved by {jump:+.3g}, and stayed", out)
+
+    def _announce_shift(self, began: int, slot: int, message: str, out: Output) -> None:
+        alert = Alert.firing(self.series, "level_shift", self.grid.time(began), message, "info")
+        out.alerts += [alert, alert.resolved(self.grid.time(slot))]
+
+    def forecasts(self, first: int, last: int) -> list[Point]:
+        """Return revision 0 for the `first` to the `last` slot after the head. No state changes."""
+        model, values, head = self.model.copy(), self.history.values.copy(), self.history.head
+        start = head + 1 if self.state.start is None else self.state.start
+        points = []
+        for slot in range(head + 1, head + 1 + min(last, self.grid.slots(LONGEST_SILENCE))):
+            values[slot % len(values)], _ = dlm.predict(model, values, slot, slot - start + 1)
+            if slot >= head + first:
+                points.append(
+                    self.publish.estimated_point(
+                        slot, dlm.expected(model), "provisional", "forecast", 0
+                    )
+                )
+        return points
+
+    def snapshot(self) -> Snapshot:
+        sections = {"track": pack(self.state), "model": self.model.tobytes()}
+        if self.register:
+            sections["register"] = self.register.readings.tobytes()
+        return sections | self.history.snapshot() | self.mender.snapshot()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.state = unpack(snapshot["track"], State)
+        unpack_into(self.model, snapshot["model"])
+        self.model["sensitivity"] = self.settings.sensitivity
+        if self.register:
+            unpack_into(self.register.readings, snapshot["register"])
+        self.history.restore(snapshot)
+        self.mender.restore(snapshot)

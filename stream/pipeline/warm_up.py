@@ -1,0 +1,18 @@
+"""Compile the cleaner's kernels before a live reading has to wait for them."""
+
+import math
+
+from stream.messages import Reading
+from stream.pipeline.cleaner import Cleaner
+from stream.pipeline.output import Output
+from stream.settings import SeriesSettings
+from stream.timestamps import HOUR
+
+
+def compile_kernels() -> None:
+    """Clean a short made-up series that has a fault of each kind that a kernel handles."""
+    cleaner, out = Cleaner("warm-up", SeriesSettings()), Output()
+    faults = {60: 500.0, 70: None, 80: 0.0}
+    for hour in range(120):
+        value = 100 + 10 * math.sin(hour * math.pi / 12) + hour % 5 / 10 + 80 * (hour >= 100)
+        cleaner.push(Reading("warm-up", hour * HOUR, faults.get(hour, value)), out)
