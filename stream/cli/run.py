@@ -35,6 +35,7 @@ def run(arguments: Namespace) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until there is any work to save
     logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("stream").setLevel(logging.INFO)
+    logging.getLogger("stream.daemon.batching").setLevel(logging.ERROR)  # Faust's services log here
 
     from stream.daemon import run as daemon
 

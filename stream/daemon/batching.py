@@ -8,8 +8,9 @@ agent raised, and can commit past a message that was never acknowledged.
 import asyncio
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -17,7 +18,6 @@ from aiokafka.errors import CommitFailedError, IllegalStateError
 from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
-from faust.types.tuples import ConsumerMessage
 
 from stream.client import servers
 
@@ -123,15 +123,14 @@ class BatchConsumer(driver.Consumer):
                     )
 
     async def _deliver(self, tp: TP, batch: Batch) -> None:
-        offset = batch.records[-1].offset
-        value: Any = batch
-        await self.callback(
-            ConsumerMessage(
-                tp.topic, tp.partition, offset, 0.0, 0, None, None, value, None, 0, 0, tp
-            )
-        )
-        # A rebalance empties the agent's queue, and then nobody would set `done`.
-        await self.wait_first(batch.done.wait(), self.suspend_flow.wait())
+        message = self._to_message(tp, batch.records[-1])
+        message.key, message.value = None, cast(bytes, batch)
+        await self.callback(message)
+        # A rebalance empties the agent's queue, and then nobody sets `done`.
+        while not batch.done.is_set() and batch.epoch == self.epoch:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(0.2):
+                    await batch.done.wait()
 
 
 class _Transport(driver.Transport):
