@@ -18,7 +18,7 @@ from stream.files.output import check_writable
 from stream.files.readings import read_readings
 from stream.files.ticks import read_ticks
 
-SOC_STEPS = {"tuning": 1500, "scratch": 20_000}
+SOC_STEPS = {"tuning": 1500, "scratch": 30_000}
 INPAINT_STEPS = {"tuning": 600, "scratch": 12_000}
 
 
@@ -77,14 +77,14 @@ def train_soc(arguments: Namespace) -> None:
         with reading(path, arguments.timezone) as table:
             runs += fleet_runs.to_runs(read_ticks(table), str(path))
 
-    from stream.lab.train_soc import simulated_runs, train_on_many_fleets, tune_to_fleet
+    from stream.lab.fleet_examples import simulated_fleets
+    from stream.lab.train_soc import train_on_many_fleets, tune_to_fleet
 
     if arguments.simulated:
         with progress("Simulating") as report:
-            runs = simulated_runs(arguments.simulated, arguments.seed, report)
+            fleets = simulated_fleets(arguments.simulated, arguments.seed, report)
         with progress("Training") as report:
-            weights = train_on_many_fleets(
-                runs,
+            weights = train_on_many_fleets(fleets,
                 steps=arguments.steps or SOC_STEPS["scratch"],
                 seed=arguments.seed,
                 report=report,

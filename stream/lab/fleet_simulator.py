@@ -29,6 +29,7 @@ class FleetSpec:
     battery_rating: float = 1.0  # on top of `power_rating`
     lost_requests: float = 0.0
     lost_decisions: float = 0.0
+    pairing: float = 0.5  # see `step_fleet`
     start_soc: float = 0.5
 
     @property
@@ -76,7 +77,7 @@ class Fleet:
         """Take a tick for each reference. Return a row for each, in the order of TICK_FIELDS."""
         spec = self.spec
         return step_fleet(
-            self._devices, reference_kw, spec.lost_requests, spec.lost_decisions, self._rng
+            self._devices, reference_kw, spec.lost_requests, spec.lost_decisions, spec.pairing, self._rng
         )
 
 

@@ -1,7 +1,7 @@
 """The training loop that both networks share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import torch
 from torch import Tensor, nn
@@ -12,11 +12,12 @@ Report = Callable[[int, int], None]  # (done, total)
 
 
 def optimise(
-    network: nn.Module, loss: Callable[[], Tensor], steps: int, rate: float, after_step: Report
+    parameters: Iterable[nn.Parameter], loss: Callable[[], Tensor], steps: int, rate: float, after_step: Report
 ) -> None:
     """Minimise `loss`, which draws its own batch, with a short warm-up and a cosine decay."""
     torch.set_flush_denormal(True)  # numbers that small slow a CPU down, and teach nothing
-    optimiser = torch.optim.AdamW(network.parameters(), rate, weight_decay=0.02, fused=True)
+    parameters = list(parameters)
+    optimiser = torch.optim.AdamW(parameters, rate, weight_decay=0.02, fused=True)
     schedule = torch.optim.lr_scheduler.LambdaLR(
         optimiser,
         lambda step: (
@@ -25,8 +26,8 @@ def optimise(
     )
     for step in range(steps):
         optimiser.zero_grad()
-        loss().backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        loss().backward(inputs=parameters)
+        nn.utils.clip_grad_norm_(parameters, 1.0)
         optimiser.step()
         schedule.step()
         after_step(step + 1, steps)

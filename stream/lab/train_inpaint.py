@@ -96,7 +96,7 @@ def train_inpaint(
         if done % CHECKPOINT_STEPS == 0 and done < total:
             checkpoint(weights(done))
 
-    optimise(network, loss, steps, 2e-4 if start_from else 2e-3, after_step)
+    optimise(network.parameters(), loss, steps, 2e-4 if start_from else 2e-3, after_step)
     return weights(steps)
 
 

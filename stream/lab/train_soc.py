@@ -8,9 +8,9 @@ import torch
 from torch import Tensor
 
 from stream.lab.fleet_runs import Run, cut_at, estimate, later_errors, rmse
-from stream.lab.fleet_simulator import TICKS_PER_HOUR, FleetSpec, simulate_fleet
+from stream.lab.fleet_simulator import TICKS_PER_HOUR, FleetSpec
 from stream.lab.optimise import Report, optimise, tensors_of
-from stream.models.arrays import Floats, Singles
+from stream.models.arrays import Floats, Ints, Singles
 from stream.models.bert_pin import best_device
 from stream.models.tick_features import FEATURES, SIGNALS, features_of
 from stream.models.trcn import Shape, Trcn
@@ -18,40 +18,17 @@ from stream.models.trcn_stream import ERROR_UNIT, SOC_CENTRE, SOC_UNIT
 from stream.models.weights import Weights
 
 BATCH = 64
-NOMINAL_DEVICES = 500
+NOMINAL_DEVICES = FleetSpec().devices
 MARGIN = 0.15  # how far beyond the training data's range a feature may lie, as a share of it
+JITTER = 0.01  # added to the features, lest the slow ones tell the training fleets apart
+TRAIT_STEPS = 0.4  # the share of tuning that fits only the traits
 
 
-def random_spec(rng: np.random.Generator) -> FleetSpec:
-    """Return a fleet near the paper's, of which some properties are far from it."""
-
-    def factor(low: float, high: float, odds: float = 0.3) -> float:
-        return float(rng.uniform(low, high) if rng.random() < odds else rng.normal(1, 0.03))
-
-    devices = round(NOMINAL_DEVICES * factor(0.65, 1.55, odds=0.15))
-    batteries = round(devices * rng.choice([0, 0.5, rng.uniform(0.1, 0.9)], p=[0.45, 0.4, 0.15]))
-    return FleetSpec(
-        heaters=devices - batteries,
-        batteries=batteries,
-        water_use=factor(0.5, 1.7),
-        tank_size=factor(0.45, 1.9),
-        power_rating=factor(0.65, 1.65),
-        battery_rating=factor(0.7, 1.4, odds=0.6),
-        lost_requests=rng.uniform(0, 0.25) * (rng.random() < 0.15),
-        lost_decisions=rng.uniform(0, 0.25) * (rng.random() < 0.15),
-        start_soc=0.5 if rng.random() < 0.5 else rng.uniform(0.25, 0.85),
-    )
-
-
-def simulated_runs(count: int, seed: int, report: Report) -> list[Run]:
-    """Return half a day each of `count` different fleets. Half are joined when already running."""
-    rng = np.random.default_rng(seed)
-    runs = []
-    for done in range(count):
-        run = Run.of_rows(simulate_fleet(rng, random_spec(rng), 12 * TICKS_PER_HOUR))
-        runs.append(run[int(rng.integers(3 * TICKS_PER_HOUR)) * (done % 2) :])
-        report(done + 1, count)
-    return runs
+def traits_of(spec: FleetSpec) -> list[float]:
+    """Return a fleet's traits, each of about unit size. The first says that they are known."""
+    factors = (spec.devices / NOMINAL_DEVICES, spec.water_use, spec.tank_size, spec.power_rating, spec.battery_rating)
+    losses = (spec.lost_requests, spec.lost_decisions)
+    return [1, 4 * spec.batteries / spec.devices - 1, spec.pairing - 0.5, *4 * np.log(factors), *(8 * x for x in losses)]
 
 
 def best_scale(weights: Weights, runs: Sequence[Run]) -> float:
@@ -79,11 +56,30 @@ def _envelope(features: Singles) -> dict[str, Singles]:
     return {"probes": probes, "bounds": np.array([low - margin, high + margin], np.float32)}
 
 
-def _table(runs: Sequence[Run], scale: float, lead: int) -> tuple[Singles, Singles]:
-    """Return the features and truth of all runs, each led in by copies of its first tick."""
-    features = [np.pad(features_of(r.inputs, scale), ((lead, 0), (0, 0)), "edge") for r in runs]
-    truth = [np.pad(run.soc, (lead, 0), constant_values=np.nan) for run in runs]
-    return np.concatenate(features), np.concatenate(truth).astype(np.float32)
+class _Windows:
+    """The receptive fields of all ticks whose truth is known. A run starts as a daemon does."""
+
+    def __init__(self, runs: Sequence[Run], scale: float, length: int, seed: int) -> None:
+        self.rng, self._length = np.random.default_rng(seed), length
+        self._ends = np.cumsum([length + len(run) for run in runs])
+        self._features = np.empty((self._ends[-1], FEATURES), np.float32)
+        self._truth = np.full(self._ends[-1], np.nan, np.float32)
+        for run, end in zip(runs, self._ends, strict=True):
+            start = end - len(run)
+            self._features[start:end], self._truth[start:end] = features_of(run.inputs, scale), run.soc
+            self._features[start - length : start] = self._features[start]
+        self._known = np.flatnonzero(~np.isnan(self._truth))
+
+    def sample(self) -> Singles:
+        return self._features[self.rng.choice(self._known, min(len(self._known), 400_000))]
+
+    def draw(self, device: torch.device) -> tuple[Tensor, Tensor, Ints]:
+        """Return a batch of windows, the truth at the end of each, and the run that it is from."""
+        last = self._known[self.rng.integers(len(self._known), size=BATCH)]
+        windows = self._features[last[:, None] + np.arange(1 - self._length, 1)]
+        windows += JITTER * self.rng.standard_normal((BATCH, 1, FEATURES), np.float32)
+        features, truth = (torch.from_numpy(x).to(device) for x in (windows, self._truth[last]))
+        return features, truth, np.searchsorted(self._ends, last, side="right")
 
 
 def _loss(out: Tensor, truth: Tensor) -> Tensor:
@@ -94,46 +90,41 @@ def _loss(out: Tensor, truth: Tensor) -> Tensor:
     return fit + 0.05 * (log_spread + error.detach().abs() / log_spread.exp()).mean()
 
 
-def train_soc(
-    runs: Sequence[Run], *, start_from: Weights | None, steps: int, seed: int, report: Report
-) -> Weights:
-    """Return weights fitted to `runs`. Their interval is rough until `calibrated`."""
-    rng = np.random.default_rng(seed)
-    torch.manual_seed(seed)
-    network = Trcn(Shape(**start_from.shape) if start_from else Shape())
-    scale = best_scale(start_from, runs) if start_from else 1.0
-    if start_from:  # a daemon may join the fleet at any moment, so learn from such starts too
-        cuts = [(run, int(cut)) for run in runs for cut in rng.integers(len(run), size=6)]
-        runs = [*runs, *runs, *(run[cut : cut + len(run) // 3] for run, cut in cuts)]
-    window = network.receptive_field
-    features, truth = _table(runs, scale, window)
-    known = np.flatnonzero(~np.isnan(truth))
-    sample = features[rng.choice(known, min(len(known), 400_000), replace=False)]
-    if start_from:
-        network.load_state_dict(
-            {k: torch.tensor(start_from.tensors[k]) for k in network.state_dict()}
-        )
-    else:
-        network.centre.copy_(torch.from_numpy(sample.mean(axis=0)))
-        network.spread.copy_(torch.from_numpy(sample.std(axis=0) + 0.1))
-    device = best_device()
-    network.to(device)
+def _weights(network: Trcn, windows: _Windows, scale: float, **notes: object) -> Weights:
+    """Return the trained model. Its interval is rough until `calibrated`."""
+    extras = {"interval": np.log(10), "devices": NOMINAL_DEVICES, "scale": scale}
+    tensors = tensors_of(network) | _envelope(windows.sample())
+    tensors |= {name: np.array([value], np.float32) for name, value in extras.items()}
+    return Weights("soc", asdict(network.shape), tensors, notes)
+
+
+def network_from(weights: Weights) -> Trcn:
+    network = Trcn(Shape(**weights.shape))
+    network.load_state_dict({name: torch.tensor(weights.tensors[name]) for name in network.state_dict()})
+    return network
+
+
+def train_soc(runs: Sequence[Run], start_from: Weights, *, steps: int, seed: int, report: Report) -> Weights:
+    """Return `start_from` fitted to one fleet: first its traits alone, then gently all of it."""
+    device, scale = best_device(), best_scale(start_from, runs)
+    network = network_from(start_from).to(device)
+    # A daemon may join the fleet at any moment, so learn from such starts too.
+    cuts = [(run, int(cut)) for run in runs for cut in np.linspace(0, len(run), 8)[1:-1]]
+    runs = [*runs, *runs, *(run[cut : cut + len(run) // 3 + 1] for run, cut in cuts)]
+    windows = _Windows(runs, scale, network.receptive_field, seed)
+    if not network.traits.any():
+        known = torch.tensor(traits_of(FleetSpec()), dtype=torch.float32)
+        network.traits.data.copy_(known)
 
     def loss() -> Tensor:
-        ticks = known[rng.integers(len(known), size=(BATCH, 1))] + np.arange(1 - window, 1)
-        out = network.last(torch.from_numpy(features[ticks]).to(device))
-        return _loss(out, torch.from_numpy(truth[ticks[:, -1]]).to(device))
+        features, truth, _ = windows.draw(device)
+        return _loss(network.last(features), truth)
 
-    optimise(network, loss, steps, 2e-4 if start_from else 3e-3, report)
-    extras = {"interval": np.log(10), "devices": NOMINAL_DEVICES, "scale": scale}
-    tensors = tensors_of(network) | _envelope(sample)
-    tensors |= {name: np.array([value], np.float32) for name, value in extras.items()}
-    return Weights(
-        "soc",
-        asdict(network.shape),
-        tensors,
-        {"steps": steps, "seed": seed, "tuned": bool(start_from)},
-    )
+    first = int(TRAIT_STEPS * steps) + 1
+    anchor = network.traits.detach().clone()
+    optimise([network.traits], lambda: loss() + 0.01 * (network.traits - anchor).square().sum(), first, 0.03, lambda done, _: report(done, steps))
+    optimise(network.parameters(), loss, max(steps - first, 1), 1e-4, lambda done, _: report(first + done, steps))
+    return _weights(network, windows, scale, steps=steps, seed=seed, tuned=True)
 
 
 def calibrated(weights: Weights, misses: Floats) -> Weights:
@@ -142,10 +133,24 @@ def calibrated(weights: Weights, misses: Floats) -> Weights:
     return replace(weights, tensors=weights.tensors | {"interval": interval})
 
 
-def train_on_many_fleets(runs: Sequence[Run], *, steps: int, seed: int, report: Report) -> Weights:
+def train_on_many_fleets(fleets: Sequence[tuple[FleetSpec, Run]], *, steps: int, seed: int, report: Report) -> Weights:
     """Return a model for any fleet, calibrated on a tenth of the fleets that it did not see."""
-    spare = max(len(runs) // 10, 1)
-    weights = train_soc(runs[spare:], start_from=None, steps=steps, seed=seed, report=report)
+    torch.manual_seed(seed)
+    device, spare, runs = best_device(), max(len(fleets) // 10, 1), [run for _, run in fleets]
+    traits = torch.tensor([traits_of(spec) for spec, _ in fleets[spare:]], dtype=torch.float32)
+    network = Trcn(Shape())
+    windows = _Windows(runs[spare:], 1.0, network.receptive_field, seed)
+    network.centre.copy_(torch.from_numpy(windows.sample().mean(axis=0)))
+    network.spread.copy_(torch.from_numpy(windows.sample().std(axis=0) + 0.1))
+    network.to(device)
+
+    def loss() -> Tensor:
+        features, truth, fleet = windows.draw(device)
+        told = traits[fleet] * (torch.rand(BATCH, 1) < 0.5)
+        return _loss(network.last(features, told.to(device)), truth)
+
+    optimise(network.parameters(), loss, steps, 3e-3, report)
+    weights = _weights(network, windows, 1.0, steps=steps, seed=seed, tuned=False, fleets=len(fleets))
     errors, usual = later_errors(weights, runs[:spare], share=0)
     return calibrated(weights, errors / usual)
 
@@ -167,7 +172,7 @@ def tune_to_fleet(
     earlier = [run[: cut_at(run, 1 - holdout)] for run in runs]
     trial = train_soc(
         earlier,
-        start_from=start_from,
+        start_from,
         steps=steps,
         seed=seed,
         report=lambda done, _: report(done, 2 * steps),
@@ -175,7 +180,7 @@ def tune_to_fleet(
     errors, usual = later_errors(trial, runs, 1 - holdout)
     final = train_soc(
         runs,
-        start_from=start_from,
+        start_from,
         steps=steps,
         seed=seed,
         report=lambda done, _: report(steps + done, 2 * steps),

@@ -13,11 +13,12 @@ from stream.models.jit import kernel
 from stream.models.spline import smoothing_spline
 
 LENGTHS = (1, 2, 5, 14, 40)  # in readings, one rehearsed for each class
-CANDIDATES = 6
-LEAD = 10  # readings before the gap that the splines see
-PRIOR = (0.0, 0.0, 0.0, 0.4, 0.4, 0.0)
+CANDIDATES = 7
+LEAD, TRAIL = 10, 6  # readings before and after the gap that are looked at
+SPLINES = 4  # the first candidates
+PRIOR = (0.0, 0.0, 0.0, 0.0, 0.4, 0.4, 0.0)
 SIMILAR = 5
-MEMORY = 400.0  # rehearsals of one class
+MEMORY = 800.0  # rehearsals of one class
 
 BLEND = np.dtype(
     [
@@ -37,46 +38,44 @@ def new_blends() -> Records:
 
 
 @kernel
-def _past_days(values: Singles, place: int, length: int, lags: Ints) -> tuple[Floats, Floats]:
-    """Return each day's stretch around the gap, less today's line, and how badly it matches.
+def _stretches(values: Singles, stop: int, length: int, after: int, lags: Ints) -> tuple[Floats, Floats]:
+    """Return the readings around the gap, today in row 0 and then on each earlier day.
 
-    `place` is that of the reading after the gap. Row 0 is today. A day with holes scores inf.
+    Also return how badly each day matches today, once their means are removed: inf if it has
+    holes. The gap ends at slot `stop`, and `after` readings are known from there on.
     """
-    size = LEAD + length + 1
+    size, place = LEAD + length + after, (stop + after - 1) % len(values)
     rows, scores = np.zeros((DAYS + 1, size)), np.full(DAYS + 1, np.inf)
     for day in range(DAYS + 1):
         lag = lags[day - 1] if day else 0
-        if day and not length < lag < len(values) - size:
+        if day and not length + after <= lag < len(values) - size:
             continue
-        left, right = earlier(values, place, lag + length + 1), earlier(values, place, lag)
-        score = 0.0
+        count, total, squares = 0, 0.0, 0.0
         for i in range(size):
-            across = min(max((i - LEAD + 1) / (length + 1), 0.0), 1.0)
-            rows[day, i] = (
-                earlier(values, place, lag + size - 1 - i) - left - (right - left) * across
-            )
-            if LEAD - 6 <= i < LEAD and not np.isnan(rows[0, i]):
-                score += (rows[day, i] - rows[0, i]) ** 2 / 3
-            elif LEAD <= i:
-                score += 0 * rows[day, i]  # a hole makes it NaN
-        rise = earlier(values, place, 0) - earlier(values, place, length + 1)
-        score += (right - left - rise) ** 2
-        if day and not np.isnan(score):
-            scores[day] = score
+            rows[day, i] = earlier(values, place, lag + size - 1 - i)
+            apart = rows[day, i] - rows[0, i]
+            if LEAD - TRAIL <= i and not LEAD <= i < LEAD + length and not np.isnan(apart):
+                count, total, squares = count + 1, total + apart, squares + apart * apart
+            total += 0 * rows[day, i]  # a hole makes it NaN
+        if day and not np.isnan(total):
+            scores[day] = squares / count - (total / count) ** 2
     return rows, scores
 
 
 @kernel
-def _candidates(values: Singles, slot: int, length: int, lags: Ints) -> tuple[Floats, float]:
+def _candidates(values: Singles, stop: int, length: int, after: int, lags: Ints) -> tuple[Floats, float]:
     """Return a row for each candidate, and how much the similar days disagree."""
-    place, size = slot % len(values), LEAD + length + 1
-    rows, scores = _past_days(values, place, length, lags)
-    similar, usual, weekly = np.zeros(size), np.zeros(size), np.zeros(size)
-    days, weeks, squares = 0, 0, 0.0
-    for day in range(1, DAYS + 1):
+    rows, scores = _stretches(values, stop, length, after, lags)
+    size, end = rows.shape[1], LEAD + length
+    days, weeks = 0, 0
+    for day in range(DAYS + 1):
         days += scores[day] < np.inf
         weeks += scores[day] < np.inf and day % 7 == 0
-    chosen = min(days, SIMILAR)
+        left, rise = rows[day, LEAD - 1], (rows[day, end] - rows[day, LEAD - 1]) / (length + 1)
+        for i in range(size):
+            rows[day, i] -= left + rise * (i - LEAD + 1)
+    similar, usual, weekly = np.zeros(size), np.zeros(size), np.zeros(size)
+    chosen, squares = min(days, SIMILAR), 0.0
     for day in range(1, DAYS + 1):
         if scores[day] == np.inf:
             continue
@@ -88,23 +87,19 @@ def _candidates(values: Singles, slot: int, length: int, lags: Ints) -> tuple[Fl
             weekly[i] += rows[day, i] / weeks if day % 7 == 0 else 0.0
             if rank < chosen:
                 similar[i] += rows[day, i] / chosen
-                squares += rows[day, i] ** 2 / chosen if LEAD <= i < size - 1 else 0.0
-    today, unexplained = np.empty(size), np.empty(size)
-    rise = earlier(values, place, 0) - earlier(values, place, length + 1)
+                squares += rows[day, i] ** 2 / chosen if LEAD <= i < end else 0.0
+    today, unusual = rows[0], np.empty(size)
     for i in range(size):
-        hidden = LEAD <= i < size - 1
-        today[i] = np.nan if hidden else rows[0, i] + (rise if i >= LEAD else 0.0)
-        unexplained[i] = np.nan if hidden else rows[0, i] - usual[i]
-    unexplained[LEAD - 1] = unexplained[size - 1] = 0.0
-    supple, stiff = smoothing_spline(today, 0.1), smoothing_spline(today, 30.0 * length**2)
-    carried = smoothing_spline(unexplained, 1.0)
+        today[i] = np.nan if LEAD <= i < end else today[i]
+        unusual[i] = today[i] - (usual[i] + similar[i]) / 2
+    supple, stiff = smoothing_spline(today, 0.05), smoothing_spline(unusual, 100.0 * length**2)
+    carried, firm = smoothing_spline(unusual, 0.05), smoothing_spline(unusual, 2.0 * length)
     out = np.empty((CANDIDATES, length))
-    for i in range(length):
-        at, line = LEAD + i, rise * (i + 1) / (length + 1)
-        out[0, i], out[1, i], out[2, i] = supple[at] - line, stiff[at] - line, carried[at]
-        out[3, i], out[4, i] = similar[at], usual[at]
-        out[5, i] = weekly[at] - usual[at] if weeks else 0.0
-        squares -= similar[at] ** 2
+    for i in range(LEAD, end):
+        t = i - LEAD
+        out[0, t], out[1, t], out[2, t], out[3, t] = supple[i], carried[i], firm[i], stiff[i]
+        out[4, t], out[5, t], out[6, t] = similar[i], usual[i], weekly[i] - usual[i] * (weeks > 0)
+        squares -= similar[i] ** 2
     return out, np.sqrt(max(squares, 0.0) / length)
 
 
@@ -118,9 +113,9 @@ def _yardstick(disagreement: float, noise: float, length: int) -> float:
 def _refit(blend: np.void) -> None:
     """Move the weights towards least squares, shrunk to the prior, by coordinate descent."""
     gram, weights = blend["gram"], blend["weights"]
-    for _ in range(4):
+    for _ in range(8):
         for i in range(CANDIDATES):
-            ridge = 6 * gram[i, i] / blend["rehearsals"] + 1e-9
+            ridge = 4 * gram[i, i] / blend["rehearsals"] + 1e-200
             wanted = blend["moment"][i] + ridge * PRIOR[i]
             for j in range(CANDIDATES):
                 wanted -= gram[i, j] * weights[j] if j != i else 0.0
@@ -131,9 +126,12 @@ def _refit(blend: np.void) -> None:
 def rehearse(
     blends: Records, kind: int, values: Singles, slot: int, lags: Ints, noise: float
 ) -> None:
-    """Learn from filling the measured readings that end just before `slot`."""
+    """Learn from filling the measured readings that end just before `slot`.
+
+    TRAIL readings from `slot` on must be in the ring.
+    """
     blend, length, place = blends[kind], LENGTHS[kind], slot % len(values)
-    candidates, disagreement = _candidates(values, slot, length, lags)
+    candidates, disagreement = _candidates(values, slot, length, TRAIL, lags)
     unit, keep = _yardstick(disagreement, noise, length), 1 - 1 / MEMORY
     left, right = earlier(values, place, length + 1), earlier(values, place, 0)
     blend["rehearsals"] = keep * blend["rehearsals"] + 1
@@ -149,7 +147,7 @@ def rehearse(
         for i in range(CANDIDATES):
             miss -= blend["weights"][i] * candidates[i, t]
         outside += (abs(miss) > blend["reach"] * unit) / length
-        weight = 1 / (unit * max(unit, abs(miss)) * length)  # so large misses count linearly
+        weight = 1 / (max(unit / 2, abs(miss)) * length)  # so that misses count linearly
         for i in range(CANDIDATES):
             blend["moment"][i] += weight * candidates[i, t] * truth
             for j in range(CANDIDATES):
@@ -160,11 +158,11 @@ def rehearse(
 
 @kernel
 def fill(
-    blends: Records, values: Singles, slot: int, length: int, lags: Ints, noise: float
+    blends: Records, values: Singles, slot: int, length: int, after: int, lags: Ints, noise: float
 ) -> tuple[Floats, float]:
     """Return the `length` readings before `slot`, and the half-width of their 90% interval.
 
-    The readings on both sides of the gap must be in the ring.
+    The reading before the gap, and `after` readings from `slot` on, must be in the ring.
     """
     kind = 0
     while kind + 1 < len(LENGTHS) and length * length > LENGTHS[kind] * LENGTHS[kind + 1]:
@@ -172,15 +170,15 @@ def fill(
     while kind > 0 and blends[kind]["rehearsals"] == 0:
         kind -= 1
     blend, place = blends[kind], slot % len(values)
-    candidates, disagreement = _candidates(values, slot, length, lags)
+    candidates, disagreement = _candidates(values, slot, length, after, lags)
     left, right = earlier(values, place, length + 1), earlier(values, place, 0)
     # A spline swings wide over a gap much longer than those it was weighed on.
     fade = min(1.0, 1.8 * LENGTHS[kind] / length) ** 2
-    shape_weight = blend["weights"][3] + blend["weights"][4]
+    shape_weight = blend["weights"][4] + blend["weights"][5]
     curve = np.empty(length)
     for t in range(length):
         curve[t] = left + (right - left) * (t + 1) / (length + 1)
         for i in range(CANDIDATES):
-            curve[t] += blend["weights"][i] * candidates[i, t] * (fade if i < 3 else 1.0)
-        curve[t] += (1 - fade) * (1 - shape_weight) * (candidates[3, t] + candidates[4, t]) / 2
+            curve[t] += blend["weights"][i] * candidates[i, t] * (fade if i < SPLINES else 1.0)
+        curve[t] += (1 - fade) * (1 - shape_weight) * (candidates[4, t] + candidates[5, t]) / 2
     return curve, blend["reach"] * _yardstick(disagreement, noise, length)

@@ -32,9 +32,11 @@ PRIOR_VARIANCE = 0.05
 INFLATION = 1.5  # the paper's alpha
 DOF = 12.0
 UNJUDGED = 6  # a series' first readings
-DOUBT_RATE, REJECT_RATE = 0.004, 0.0025
-SMALLEST_FAULT = 0.02  # of the series' magnitude
+DOUBT_RATE, REJECT_RATE = 0.01, 0.005
+SMALLEST_FAULT = 0.04  # of the series' magnitude
+LARGEST_PEAK = 100.0  # likewise: a deviation beyond this is a fault in the roughest series
 IDLE = 0.02  # likewise: what counts as zero
+ROUGH = 0.065  # with this much roughness, a spike must be as large as the series
 
 # What `observe` says of a reading. It is learnt only if ACCEPTED.
 ACCEPTED, DOUBTED, FROZEN, IDLING, FOLLOWS_SPIKE = range(5)
@@ -62,6 +64,7 @@ MODEL = np.dtype(
         ("wander", "f8"),  # the usual size of `departure`
         ("magnitude", "f8"),
         ("negative", "f8"),  # the share of readings below zero
+        ("roughness", "f8"),  # the mean of |a - b| / (|a| + |b|) for neighbouring readings
         ("resolution", "f8"),
         ("repeats", RUNS),
         ("idles", RUNS),
@@ -74,6 +77,7 @@ MODEL = np.dtype(
         ("doubt", "f8"),
         ("reject", "f8"),
         ("tau", "f8"),
+        ("smallest", "f8"),  # the least deviation that counts as a spike, in the series' unit
         # Set from outside.
         ("sensitivity", "f8"),
         ("per_day", "i8"),
@@ -105,15 +109,20 @@ def recalibrate(model: Records) -> None:
     m = model[0]
     caution = (1 + 20 / (m["seen"] + 10)) / m["sensitivity"]
     m["interval"] = monitor.exceeded_by(m["tally"], 0.1)
-    m["doubt"] = caution * max(monitor.threshold(m["tally"], DOUBT_RATE), 4.5)
-    m["reject"] = caution * max(monitor.threshold(m["tally"], REJECT_RATE), 5.5)
+    m["doubt"] = caution * max(monitor.threshold(m["tally"], DOUBT_RATE), 4.0)
+    m["reject"] = caution * max(monitor.threshold(m["tally"], REJECT_RATE), 4.5)
     m["tau"] = _factor(m["doubt"])
+    # A load as rough as one home's is made of spikes, each a kettle or an oven. Net load only
+    # looks rough, where it passes through zero.
+    roughness = m["roughness"] if m["negative"] < 0.001 else 0.0
+    share = min(max(SMALLEST_FAULT, (roughness / ROUGH) ** 4), LARGEST_PEAK)
+    m["smallest"] = share * m["magnitude"] / m["sensitivity"]
     for place in range(monitor.BINS):
         m["tally"][place] *= 0.995
     if m["repeats"]["length"] == 0:
-        set_limit(m["repeats"])
+        set_limit(m["repeats"], m["per_day"] // 12)
     if m["idles"]["length"] == 0:
-        set_limit(m["idles"])
+        set_limit(m["idles"], m["per_day"] // 12)
 
 
 @kernel
@@ -182,7 +191,9 @@ def is_doubtful(model: Records, value: float) -> bool:
     """Say whether the Bayes factor of `value` against the last forecast is below tau."""
     m = model[0]
     error = abs(value - m["forecast"])
-    if m["seen"] < UNJUDGED or not error > SMALLEST_FAULT * m["magnitude"] > 0:
+    idle = abs(value) <= IDLE * m["magnitude"]
+    smallest = min(m["smallest"], m["magnitude"] / 2) if idle else m["smallest"]
+    if m["seen"] < UNJUDGED or not error > smallest > 0:
         return False
     return bool(_factor(error / m["scale"]) < m["tau"])
 
@@ -202,7 +213,7 @@ def is_lone_spike(model: Records, error: float, scale: float, next_error: float)
     return bool(
         -0.7 < next_error / error < 0.5
         and abs(size) * np.sqrt(precision) > m["reject"]
-        and abs(size) > SMALLEST_FAULT * m["magnitude"]
+        and abs(size) > m["smallest"]
     )
 
 
@@ -274,6 +285,13 @@ def _monitor(m: np.void, error: float) -> None:
 
 
 @kernel
+def _surprise(m: np.void, value: float) -> float:
+    """Return how many more repeats this one is worth, as the series was expected to move."""
+    error = abs(value - m["forecast"]) / m["scale"]
+    return float(min(error - 1, 2.0)) if error > 1 and m["smallest"] < 0.3 * m["magnitude"] else 0.0
+
+
+@kernel
 def _update_habits(m: np.void, value: float) -> None:
     idle = abs(value) <= IDLE * m["magnitude"]
     if idle:
@@ -282,6 +300,7 @@ def _update_habits(m: np.void, value: float) -> None:
         end_run(m["idles"])
         if value == m["last"]:
             m["repeats"]["length"] += 1
+            m["repeats"]["surprise"] += _surprise(m, value)
         else:
             end_run(m["repeats"])
     moved = abs(value - m["last"])
@@ -289,6 +308,9 @@ def _update_habits(m: np.void, value: float) -> None:
         m["resolution"] = min(moved, 1.01 * m["resolution"] or min(moved, 0.1 * m["magnitude"]))
     rate = 1 / min(m["seen"] + 3, 7 * m["per_day"])
     m["magnitude"] += rate * (abs(value) - m["magnitude"])
+    if moved >= 0 and not idle:
+        rough = moved / (abs(value) + abs(m["last"]))
+        m["roughness"] += rate * (rough - m["roughness"])
     m["negative"] += rate * ((value < 0) - m["negative"])
     if m["departure"] != 0:
         rate = 1 / min(max(m["seen"] - m["per_day"], 1), 7 * m["per_day"])
@@ -334,8 +356,12 @@ def judge(model: Records, value: float) -> int:
     if abs(value) <= IDLE * m["magnitude"]:
         if m["idles"]["length"] >= m["idles"]["limit"]:
             return IDLING
-    elif value == m["last"] and m["repeats"]["length"] + 1 >= m["repeats"]["limit"]:
-        return FROZEN
+    elif value == m["last"]:
+        repeats = m["repeats"]
+        weight = repeats["length"] + 1 + repeats["surprise"] + _surprise(m, value)
+        if weight >= repeats["limit"] and (repeats["length"] or is_doubtful(model, value)):
+            return FROZEN
+        return ACCEPTED  # a repeat is no spike
     before = m["last_error"]
     if m["seen"] > UNJUDGED and abs(before) > m["interval"] * m["last_scale"]:
         without = value - m["forecast"] + _carry(m) * before

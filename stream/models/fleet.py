@@ -49,9 +49,14 @@ def step_fleet(
     reference_kw: Floats,
     lost_requests: float,
     lost_decisions: float,
+    pairing: float,
     rng: np.random.Generator,
 ) -> Floats:
-    """Advance `devices` by a tick for each reference. Return a row per tick, as in TICK_FIELDS."""
+    """Advance `devices` by a tick for each reference. Return a row per tick, as in TICK_FIELDS.
+
+    The coordinator accepts the requests that bring the power nearer the reference. On a share
+    `pairing` of the ticks it also accepts charge and discharge requests that cancel each other.
+    """
     rows = np.zeros((len(reference_kw), 12))
     asking = np.empty(len(devices), np.int64)
     wishes = np.empty(len(devices), np.int64)
@@ -60,7 +65,11 @@ def step_fleet(
         asked, power, soc, ended_charging, ended_discharging = 0, 0.0, 0.0, 0, 0
         for index in range(len(devices)):
             device = devices[index]
-            _drift(device, rng)
+            device["next_draw"] -= device["draw_odds"]
+            if device["next_draw"] <= 0:
+                device["next_draw"] = rng.standard_exponential()
+                device["drawing"] += DRAW_TICKS
+            _drift(device)
             soc += device["soc"]
             place = (device["soc"] - device["low"]) / (device["high"] - device["low"])
             was = device["mode"]
@@ -90,9 +99,14 @@ def step_fleet(
                     wishes[other] = 1 if rng.random() * (up + down) < up else -1
                     asked += 1
         for request in range(asked):
+            row[0 if wishes[request] > 0 else 1] += 1
+        pairs = rng.random() < pairing
+        ups, downs = row[0], row[1]  # not yet answered
+        for request in range(asked):
             device, wish = devices[asking[request]], wishes[request]
-            row[0 if wish > 0 else 1] += 1
-            if wish * (reference - power) > device["kw"] / 2:
+            ups, downs = ups - (wish > 0), downs - (wish < 0)
+            offsetting = (downs if wish > 0 else ups) * device["kw"] if pairs else 0.0
+            if wish * (reference - power) + offsetting > device["kw"] / 2:
                 row[2 if wish > 0 else 3] += 1
                 if rng.random() >= lost_decisions:
                     device["mode"], device["packet"] = wish, PACKET_TICKS
@@ -106,17 +120,13 @@ def step_fleet(
 
 
 @kernel
-def _drift(device: np.void, rng: np.random.Generator) -> None:
+def _drift(device: np.void) -> None:
     """Apply equation 1 to a water heater, or equation 2 to a battery."""
     change = -device["leak"] * (device["soc"] - device["ambient"])
     if device["mode"] > 0 or device["opted_out"]:
         change += device["charge"]
     elif device["mode"] < 0:
         change -= device["discharge"]
-    device["next_draw"] -= device["draw_odds"]
-    if device["next_draw"] <= 0:
-        device["next_draw"] = rng.standard_exponential()
-        device["drawing"] += DRAW_TICKS
     if device["drawing"] > 0:
         device["drawing"] -= 1
         change -= device["draw"]

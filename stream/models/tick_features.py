@@ -8,7 +8,7 @@ from stream.models.jit import kernel
 SIGNALS = 10
 # Counts this small are told apart on a linear scale, and larger ones by their ratio.
 UNITS = (0.3, 0.3, 0.3, 0.3, 0.3, 0.3, 20.0, 20.0, 3.0, 200.0)
-SPANS = (7.5, 60.0, 400.0, 2400.0, 10_000.0)  # ticks; the first has the lag of a 30-second mean
+SPANS = (7.5, 60.0, 400.0, 3000.0)  # ticks; the first has the lag of a 30-second mean
 SLOW = (0, 1, 6, 7, 8, 9)  # the signals that are followed over the longer spans too
 FEATURES = SIGNALS + len(SLOW) * (len(SPANS) - 1) + 1
 

@@ -13,6 +13,9 @@ from stream.models.tick_features import FEATURES
 from stream.models.trcn_stream import TAPS, receptive_field
 
 
+TRAITS = 10
+
+
 @dataclass(frozen=True)
 class Shape:
     channels: int = 32
@@ -34,6 +37,12 @@ class CausalConvolution(nn.Module):
 
 
 class Trcn(nn.Module):
+    """Beside the ticks it takes a fleet's *traits*, which are all zero if nothing is known of it.
+
+    On simulated fleets it learns what each trait does. Fitting only the traits to a real fleet
+    then carries that knowledge to states of charge which the fleet's own data never reached.
+    """
+
     centre: Tensor
     spread: Tensor
 
@@ -44,11 +53,17 @@ class Trcn(nn.Module):
         self.register_buffer("centre", torch.zeros(FEATURES))
         self.register_buffer("spread", torch.ones(FEATURES))
         self.entry = nn.Linear(FEATURES, shape.channels)
+        self.traits = nn.Parameter(torch.zeros(TRAITS))
+        self.embed_traits = nn.Linear(TRAITS, shape.channels, bias=False)
         self.layers = nn.ModuleList(
             CausalConvolution(shape.channels) for _ in range(2 * shape.blocks)
         )
         self.dropout = nn.Dropout(dropout)
         self.head = nn.Linear(shape.channels, 2)
+
+    def _enter(self, features: Tensor, traits: Tensor) -> Tensor:
+        x: Tensor = self.entry((features - self.centre) / self.spread) + self.embed_traits(traits)
+        return x
 
     def _block(self, block: int, x: Tensor, dilation: int) -> Tensor:
         hidden = self.dropout(self.layers[2 * block](x, dilation).relu())
@@ -60,18 +75,18 @@ class Trcn(nn.Module):
 
         (batch, tick, feature) -> (batch, tick - receptive field + 1, 2)
         """
-        x = self.entry((features - self.centre) / self.spread)
+        x = self._enter(features, self.traits)
         for block in range(self.shape.blocks):
             x = self._block(block, x, dilation=2**block)
         out: Tensor = self.head(x)
         return out
 
-    def last(self, features: Tensor) -> Tensor:
+    def last(self, features: Tensor, traits: Tensor | None = None) -> Tensor:
         """Return `forward` for one receptive field, skipping what its last tick doesn't need.
 
         (batch, receptive field, feature) -> (batch, 2)
         """
-        x = self.entry((features - self.centre) / self.spread)
+        x = self._enter(features, self.traits if traits is None else traits[:, None])
         for block in range(self.shape.blocks):
             x = self._block(block, x, dilation=1)[:, ::2]
         out: Tensor = self.head(x[:, 0])

@@ -86,7 +86,8 @@ class StreamingTrcn:
         tensors, blocks = weights.tensors, weights.shape["blocks"]
         scaled = tensors["entry.weight"] / tensors["spread"]
         shift = (scaled.astype(float) * tensors["centre"]).sum(axis=1).astype(np.float32)
-        entry = _with_bias(scaled, tensors["entry.bias"] - shift)
+        traits = (tensors["embed_traits.weight"] * tensors["traits"]).sum(axis=1)
+        entry = _with_bias(scaled, tensors["entry.bias"] + traits - shift)
         layers = []
         for layer in range(2 * blocks):
             gain, direction = (

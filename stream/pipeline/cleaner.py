@@ -138,7 +138,7 @@ class Cleaner:
 
     def _end_track(self, ts: float, out: Output) -> None:
         if self.track:
-            self.track.mender.request_all(out)
+            self.track.mender.finish_all(out)
             close_episodes(self.track.state.episodes, ts, out)
         self.track = None
 

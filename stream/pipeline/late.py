@@ -44,7 +44,7 @@ def expectation(track: Track, slot: int, value: float) -> tuple[Band, str | None
         dlm.rounded(centre + side * m["interval"] * scale, m["magnitude"]) for side in (-1, 0, 1)
     )
     reason = signatures.unusable(value, track.settings)
-    reach = max(m["reject"] * scale, dlm.SMALLEST_FAULT * m["magnitude"])
+    reach = max(m["reject"] * scale, m["smallest"])
     if reason is None and guesses and m["seen"] >= dlm.UNJUDGED and reach > 0:
         far = all(abs(value - guess) > reach for guess in guesses)
         reason = signatures.name_fault(track.model, value, centre, reach) if far else None

@@ -1,4 +1,4 @@
-"""Mend a series' gaps: a first fill at once, and a request to BERT-PIN for the long ones."""
+"""Mend a series' gaps: a first fill at once, and a better one when more readings have followed."""
 
 import numpy as np
 
@@ -37,39 +37,52 @@ class Mender:
         self._blends = blend.new_blends()
         self._kinds = sum(length * grid.step <= LONGEST_REHEARSAL for length in blend.LENGTHS)
         self._every = grid.slots(REHEARSAL_EVERY)
-        self._waiting: list[Waiting] = []  # long gaps that need more readings after them
+        self._waiting: list[Waiting] = []  # gaps that need more readings after them
 
     def fill(self, start: int, stop: int, out: Output) -> bool:
         """Publish the slots from `start` up to the good reading at `stop`.
 
         Return False if the series is a register, and its advance across them is not credible.
         """
-        history, m, length = self._history, self._model[0], stop - start
-        if np.isnan(history.value(start - 1)):
+        if np.isnan(self._history.value(start - 1)):
             self.abandon(start, stop, out)
             return True
-        curve, reach = blend.fill(
-            self._blends, history.values, stop, length, m["lags"], m["one_step"]
-        )
-        if m["negative"] == 0:
-            curve = curve.clip(0)
+        curve, reach = self._blend(start, stop, after=1)
         total = self._register.moved(start, stop) if self._register else None
         credible = total is None or self._is_credible(total, curve)
-        if total is not None and credible:
+        self._waiting.append((start, stop, total if credible else None))
+        self._publish_fill(start, curve, reach, total if credible else None, out)
+        return credible
+
+    def _is_long(self, length: int) -> bool:
+        return length * self._grid.step >= LONG_GAP
+
+    def _blend(self, start: int, stop: int, after: int) -> tuple[Floats, float]:
+        m, values = self._model[0], self._history.values
+        curve, reach = blend.fill(self._blends, values, stop, stop - start, after, m["lags"], m["one_step"])
+        return curve.clip(0) if m["negative"] == 0 else curve, reach
+
+    def _publish_fill(self, start: int, curve: Floats, reach: float, total: float | None, out: Output) -> None:
+        history, magnitude = self._history, self._model[0]["magnitude"]
+        if total is not None:
             curve = self._adding_up(start, curve, total)
-        is_long = length * self._grid.step >= LONG_GAP
         has_past = not np.isnan(history.value(start - self._grid.per_day))
-        method: Method = "similar_days" if is_long and has_past else "spline"
+        method: Method = "similar_days" if self._is_long(len(curve)) and has_past else "spline"
         for slot, value in enumerate(curve.tolist(), start):
             if not history.is_measured(slot):
                 history.put(slot, value)
-                low, value, high = (
-                    dlm.rounded(value + side * reach, m["magnitude"]) for side in (-1, 0, 1)
-                )
+                low, value, high = (dlm.rounded(value + side * reach, magnitude) for side in (-1, 0, 1))
                 self._publish.estimate(slot, (low, value, high), "estimated", method, out)
-        if is_long:
-            self._waiting.append((start, stop, total if credible else None))
-        return credible
+
+    def _finish(self, start: int, stop: int, total: float | None, out: Output) -> None:
+        """Now that more readings follow a gap, fill it again or ask BERT-PIN to."""
+        history = self._history
+        if np.isnan(history.value(start - 1) + history.value(stop)):
+            return
+        if self._is_long(stop - start):
+            self._request(start, stop, total, out)
+        elif history.head >= stop + blend.TRAIL - 1 and history.all_measured(stop, stop + 2):
+            self._publish_fill(start, *self._blend(start, stop, blend.TRAIL), total, out)
 
     def _is_credible(self, total: float, curve: Floats) -> bool:
         m = self._model[0]
@@ -103,34 +116,32 @@ class Mender:
         if since == 0:
             # The day's number keeps a class from always falling on the same times of day.
             kind = (turn + slot // self._grid.per_day) % self._kinds
-            m = self._model[0]
-            if m["one_step"] > 0 and self._history.all_measured(
-                slot - blend.LENGTHS[kind] - 1, slot + 1
-            ):
-                blend.rehearse(
-                    self._blends, kind, self._history.values, slot, m["lags"], m["one_step"]
-                )
+            m, history, stop = self._model[0], self._history, slot - blend.TRAIL + 1
+            if m["one_step"] > 0 and history.all_measured(stop - blend.LENGTHS[kind] - 1, slot + 1):
+                blend.rehearse(self._blends, kind, history.values, stop, m["lags"], m["one_step"])
         due = (turn + 1) * self._every
         for gap in self._waiting.copy():
-            ready = gap[1] + context_after(gap[1] - gap[0], self._grid.step) - 1
+            length = gap[1] - gap[0]
+            after = context_after(length, self._grid.step) if self._is_long(length) else blend.TRAIL
+            ready = gap[1] + after - 1
             if slot >= ready:
                 self._waiting.remove(gap)
-                self._request(*gap, out)
+                self._finish(*gap, out)
             else:
                 due = min(due, ready)
         return due
 
-    def request_all(self, out: Output) -> None:
-        """Send the waiting gaps with the context that they have, since no more will come."""
+    def finish_all(self, out: Output) -> None:
+        """Finish the waiting gaps with the context that they have, since no more will come."""
         for gap in self._waiting:
-            self._request(*gap, out)
+            self._finish(*gap, out)
         self._waiting.clear()
 
     def _request(self, start: int, stop: int, total: float | None, out: Output) -> None:
         history, publish, grid = self._history, self._publish, self._grid
         slots = range(start, stop)
         wanted = [slot for slot in slots if publish.is_replaceable(slot)]
-        if not wanted or np.isnan(history.value(start - 1) + history.value(stop)):
+        if not wanted:
             return
         end = min(stop + context_after(len(slots), grid.step), history.head + 1)
         values, weather, before = history.context(start, end)

@@ -63,8 +63,11 @@ def name_fault(model: Records, value: float, forecast: float, reach: float) -> s
         return (
             "scale" if abs(value * SLIP - forecast) < min(reach, 0.3 * abs(forecast)) else "dropout"
         )
-    if _is_flipped(m, value) and abs(value + forecast) < min(reach, 0.3 * abs(forecast)):
-        return "sign"
+    if _is_flipped(m, value):
+        # Net load changes sign by itself, so there it must mirror a large and sure forecast.
+        sure = abs(forecast) > max(1.5 * reach, 0.5 * m["magnitude"])
+        if _has_one_sign(m) or (sure and abs(value + forecast) < reach / 2):
+            return "sign" if abs(value + forecast) < max(reach, 0.5 * abs(forecast)) else "spike"
     return "spike"
 
 

@@ -124,7 +124,7 @@ class Track:
             and not state.abandoned
             and slot - state.start > self.grid.slots(LONGEST_FILL)
         ):
-            self.mender.request_all(out)
+            self.mender.finish_all(out)
             history.advance(min(slot - 1, history.head + self.grid.slots(LONGEST_SILENCE)))
             self.mender.abandon(state.start, history.head + 1, out)
             state.abandoned, state.doubts = True, []
@@ -148,8 +148,7 @@ class Track:
             return self._reject(slot, value, reason or "absent", out)
         if state.fault and self._continues(slot, value, *state.fault):
             return self._reject(slot, value, state.fault[0], out)
-        if state.doubts and self._turn_out_real(slot, value - forecast):
-            self._restore(out)
+        if state.doubts and self._settle_doubts(slot, value - forecast, out):
             return self._judge(slot, value, out)
         verdict = dlm.judge(self.model, value)
         if state.start is None and self._take_back(slot, value, verdict, out):
@@ -163,7 +162,8 @@ class Track:
                 if garbage
                 else self._accept(slot, value, out)
             )
-        if not dlm.is_doubtful(self.model, value):
+        repeats = state.start is None and value == m["last"]
+        if repeats or not dlm.is_doubtful(self.model, value):
             return self._accept(slot, value, out)
         reason = signatures.name_fault(self.model, value, forecast, m["doubt"] * scale)
         if reason != "sentinel" and self._is_routine(slot, value, reason):
@@ -202,23 +202,31 @@ class Track:
         )
         return days >= (1 if m["seen"] < 3 * self.grid.per_day else 3)
 
-    def _turn_out_real(self, slot: int, error: float) -> bool:
-        """Say whether the next reading's error shows that the doubted readings were right."""
-        doubts, m = self.state.doubts, self.model[0]
-        last = doubts[-1]
-        if abs(error) < 0.5 * abs(last.error) or not dlm.is_doubtful(
-            self.model, m["forecast"] + error
-        ):
-            alone = self.state.start == last.slot == slot - 1
-            if alone:
-                return not dlm.is_lone_spike(self.model, last.error, last.scale, error)
-            return (
-                abs(error - last.error) < 0.5 * abs(last.error) or len(doubts) > self._longest_burst
-            )
-        weakest = min(abs(doubt.error) for doubt in doubts)
-        return len(doubts) >= self._longest_burst or bool(
-            weakest < BURST * m["doubt"] * doubts[0].scale
-        )
+    def _settle_doubts(self, slot: int, error: float, out: Output) -> bool:
+        """Weigh the doubted readings by the next one's error. Say whether they were restored."""
+        state, m, longest = self.state, self.model[0], self._longest_burst
+        last = state.doubts[-1]
+        restless = all(self.publish.reason(slot - back) == "spike" for back in range(1, 2 * longest))
+        if restless:
+            real = True
+        elif abs(error) > 0.5 * abs(last.error) and dlm.is_doubtful(self.model, m["forecast"] + error):
+            weakest = min(abs(doubt.error) for doubt in state.doubts)
+            real = len(state.doubts) >= longest or weakest < BURST * m["doubt"] * state.doubts[0].scale
+        else:  # the series is back, or the forecast has become too unsure to tell
+            if state.start == last.slot == slot - 1:
+                real = not dlm.is_lone_spike(self.model, last.error, last.scale, error)
+            else:
+                real = abs(error - last.error) < 0.5 * abs(last.error)
+            if not real:
+                self._confirm_doubts(out)
+        if real:
+            self._restore(out)
+        return bool(real)
+
+    def _confirm_doubts(self, out: Output) -> None:
+        for doubt in self.state.doubts[:1]:
+            open_episode(self.state.episodes, self.series, "spike", self.grid.time(doubt.slot), doubt.value, out)
+        self.state.doubts = []
 
     def _restore(self, out: Output) -> None:
         """Accept the doubted readings after all, and follow the series from there."""
@@ -260,7 +268,7 @@ class Track:
         earliest = slot - min(count, self.grid.slots(LONGEST_FILL) // 2)
         while start > earliest and history.is_measured(start - 1):
             start -= 1
-        m["repeats"]["length"] = m["idles"]["length"] = 0
+        m["repeats"]["length"] = m["repeats"]["surprise"] = m["idles"]["length"] = 0
         m["last_error"] = np.nan
         for past in range(start, slot):
             stored = history.value(past)
@@ -305,15 +313,7 @@ class Track:
         dlm.learn(self.model, self.history.values, slot, value, slot - start + 1)
         self.publish.measured(slot, value, band, out)
         if state.start is not None:
-            for doubt in state.doubts[:1]:
-                open_episode(
-                    state.episodes,
-                    self.series,
-                    "spike",
-                    self.grid.time(doubt.slot),
-                    doubt.value,
-                    out,
-                )
+            self._confirm_doubts(out)
             if start < slot and not state.abandoned and not self.mender.fill(start, slot, out):
                 open_episode(state.episodes, self.series, "reset", self.grid.time(start), None, out)
             close_episodes(state.episodes, self.grid.time(slot), out)
