@@ -52,7 +52,8 @@ def broker_errors(broker: str) -> Iterator[None]:
         yield
     except KafkaError as error:
         raise BrokerError(
-            f"Kafka at {broker} cannot be reached or refused a request ({error}). Is it running, and is the address right?"
+            f"Kafka at {broker} cannot be reached or refused a request ({error}). Is it running, "
+            "and is the address right?"
         ) from None
 
 

@@ -67,7 +67,7 @@ class Tick(Struct, gc=False):
 
 
 class Point(Struct, gc=False):
-    """One publication on `load.clean`. Of those with one series and ts, the highest revision wins."""
+    """One publication on `load.clean`. For each series and ts, the highest revision wins."""
 
     series: str
     ts: datetime

@@ -63,18 +63,21 @@ def clean(arguments: Namespace) -> None:
     qualities = Counter(point.quality for point in out.points).most_common()
     reasons = Counter(point.reason for point in out.points if point.reason).most_common()
     say(
-        f"Read {len(readings):,} readings. Wrote {len(out.points):,} points to {arguments.output}: {_listed(qualities)}."
+        f"Read {len(readings):,} readings. Wrote {len(out.points):,} points to "
+        f"{arguments.output}: {_listed(qualities)}."
     )
     if reasons:
         say(f"Faults: {_listed(reasons)}.")
     if out.duplicates or out.corrections:
         say(
-            f"Repeated timestamps: {out.duplicates:,} added nothing, and {out.corrections:,} replaced the earlier value."
+            f"Repeated timestamps: {out.duplicates:,} added nothing, and {out.corrections:,} "
+            "replaced the earlier value."
         )
     if out.refusals:
         where = f"They are in {arguments.refused}" if arguments.refused else "--refused lists them"
         say(
-            f"Refused {len(out.refusals):,} readings. {where}. For example, {out.refusals[0].describe()}."
+            f"Refused {len(out.refusals):,} readings. {where}. For example, "
+            f"{out.refusals[0].describe()}."
         )
 
 

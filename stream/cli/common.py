@@ -99,7 +99,8 @@ def reading(path: Path, timezone: str | None) -> Iterator[Table]:
     yield table
     if table.assumed_utc:
         say(
-            f"{path}: timestamps with no offset are taken as UTC. If they are local, pass --timezone."
+            f"{path}: timestamps with no offset are taken as UTC. If they are local, pass "
+            "--timezone."
         )
 
 

@@ -73,7 +73,8 @@ class DemoView:
             return "waiting for ticks"
         last = self._estimates[-1]
         truth = f", true {self.truth[last.ts]:.3f}" if last.ts in self.truth else ""
-        return f"state of charge {last.soc:.3f} ({last.low:.3f} to {last.high:.3f}){truth}: {last.quality}"
+        interval = f"{last.low:.3f} to {last.high:.3f}"
+        return f"state of charge {last.soc:.3f} ({interval}){truth}: {last.quality}"
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         width = min(max(options.max_width - 18, 10), KEPT)

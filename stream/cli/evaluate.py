@@ -1,5 +1,6 @@
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
@@ -62,11 +63,13 @@ def _scorable(
         scored, own = sound_readings(load), settings.for_series(name)
         if own.cumulative:
             say(
-                f'"{name}" is left out: it is a register, and the faults that are put in are those of load.'
+                f'"{name}" is left out: it is a register, and the faults that are put in are '
+                "those of load."
             )
         elif scored.sum() < FEWEST_SCORED:
             say(
-                f'"{name}" is left out: it has under {FEWEST_SCORED} sound readings after its first two weeks.'
+                f'"{name}" is left out: it has under {FEWEST_SCORED} sound readings after its '
+                "first two weeks."
             )
         else:
             chosen.append(name)
@@ -84,10 +87,11 @@ def evaluate_detect(arguments: Namespace) -> None:
     from stream.lab.detect_scores import detection_rates, plain_baselines
     from stream.lab.trial import rejections
 
+    def detect(own: SeriesSettings, load: "Load") -> dict[str, "Bools"]:
+        return rejections(load, own) | plain_baselines(load)
+
     for load, scored, own in _scorable(arguments, load_settings(arguments.config)):
-        rates = detection_rates(
-            load, scored, lambda x, own=own: rejections(x, own) | plain_baselines(x), arguments.seed
-        )  # type: ignore[misc]
+        rates = detection_rates(load, scored, partial(detect, own), arguments.seed)
         rows = [(kind, *(f"{rate:.2%}" for rate in row.values())) for kind, row in rates.items()]
         print_table(("Readings", *rates["untouched"]), rows)
 
@@ -131,7 +135,7 @@ def evaluate_gaps(arguments: Namespace) -> None:
 
 
 def evaluate_soc(arguments: Namespace) -> None:
-    """Print a model's errors on the last 30 percent of a file, beside ridge regression fitted to the rest."""
+    """Score a model on the last 0.3 of a file, beside ridge regression fitted to the rest."""
     import numpy as np
 
     from stream.files.weights import load_weights
@@ -149,5 +153,6 @@ def evaluate_soc(arguments: Namespace) -> None:
     )
     if weights.notes.get("tuned"):
         say(
-            "If the model was trained on this file, these errors flatter it. Score it on another day."
+            "If the model was trained on this file, these errors flatter it. Score it on "
+            "another day."
         )

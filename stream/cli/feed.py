@@ -67,4 +67,5 @@ def _paced(rows: list[tuple[float, str, bytes]]) -> list[tuple[float, str, bytes
     for ts, key, value in reversed(rows):
         following[key] = min(ts, following.get(key, ts))
         due.append((following[key], key, value))
-    return sorted(reversed(due), key=lambda row: row[0])
+    due.reverse()
+    return sorted(due, key=lambda row: row[0])

@@ -50,5 +50,6 @@ def soc(arguments: Namespace) -> None:
     say(f"Wrote {len(ticks):,} estimates to {arguments.output}: {listed}.")
     if qualities["out_of_range"] > len(ticks) / 10:
         say(
-            "These ticks are unlike the model's training data. Declare the fleet's `devices` in the settings, or use `gridsieve train soc`."
+            "These ticks are unlike the model's training data. Declare the fleet's `devices` in "
+            "the settings, or use `gridsieve train soc`."
         )

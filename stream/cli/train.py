@@ -19,7 +19,7 @@ from stream.files.readings import read_readings
 from stream.files.ticks import read_ticks
 
 SOC_STEPS = {"tuning": 1500, "scratch": 30_000}
-INPAINT_STEPS = {"tuning": 600, "scratch": 12_000}
+INPAINT_STEPS = {"tuning": 600, "scratch": 30_000}
 
 
 def register(commands: Commands) -> None:
@@ -84,7 +84,8 @@ def train_soc(arguments: Namespace) -> None:
         with progress("Simulating") as report:
             fleets = simulated_fleets(arguments.simulated, arguments.seed, report)
         with progress("Training") as report:
-            weights = train_on_many_fleets(fleets,
+            weights = train_on_many_fleets(
+                fleets,
                 steps=arguments.steps or SOC_STEPS["scratch"],
                 seed=arguments.seed,
                 report=report,
@@ -117,11 +118,12 @@ def train_soc(arguments: Namespace) -> None:
 def train_inpaint(arguments: Namespace) -> None:
     """Fit the long-gap model to your series."""
     from stream.files.weights import load_weights, save_weights
+    from stream.lab.load_simulator import Load
     from stream.lab.loads import to_loads, without_gross_faults
 
     check_writable(arguments.output, *arguments.file)
     start = None if arguments.from_scratch else load_weights("inpaint", arguments.model)
-    loads = []
+    loads: list[Load] = []
     for path in arguments.file:
         with reading(path, arguments.timezone) as table:
             loads += map(without_gross_faults, to_loads(read_readings(table)).values())

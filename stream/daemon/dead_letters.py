@@ -2,10 +2,12 @@
 
 import base64
 
+from msgspec.structs import replace
+
 from stream.daemon.outbox import Message
 from stream.messages import DeadLetter, encode
 
-PART = 120_000  # characters; escaping makes each at most six bytes, and brokers take 1 MB
+PART = 60_000  # characters of key and of value; each may escape to 6 bytes, and brokers take 1 MB
 
 
 def dead_letters(
@@ -19,13 +21,17 @@ def dead_letters(
         key, value = (None if part is None else base64.b64encode(part).decode() for part in message)
         letter = DeadLetter(topic, partition, offset, cause, key, value, "base64")
     routing = (message[0] or topic.encode())[:1024]
-    letter.parts = max(-(-len(text or "") // (PART // 2)) for text in (key, value, "."))
-    if len(key or "") + len(value or "") <= PART:
-        letter.parts = 1
+    if len(key or "") + len(value or "") <= 2 * PART:
         return [(routing, encode(letter))]
-    letters: list[Message] = []
-    for letter.part in range(1, letter.parts + 1):
-        span = slice((letter.part - 1) * PART // 2, letter.part * PART // 2)
-        letter.key, letter.value = key and key[span], value and value[span]
-        letters.append((routing, encode(letter)))
-    return letters
+    starts = range(0, max(len(key or ""), len(value or "")), PART)
+    parts = (
+        replace(
+            letter,
+            key=key and key[at : at + PART],
+            value=value and value[at : at + PART],
+            part=number,
+            parts=len(starts),
+        )
+        for number, at in enumerate(starts, 1)
+    )
+    return [(routing, encode(part)) for part in parts]

@@ -90,7 +90,8 @@ class Outbox:
     def check(self) -> None:
         if self._failure:
             raise BrokerError(
-                f"A message was not delivered ({self._failure!r}). Its input stays uncommitted, and will be read again."
+                f"A message was not delivered ({self._failure!r}). Its input stays uncommitted, "
+                "and will be read again."
             )
 
     async def drain(self) -> None:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+from collections.abc import Callable
 from contextlib import suppress
 
 import uvloop
@@ -40,7 +41,11 @@ def _inpaint_role(settings: Settings) -> Role:
 def run(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT. Raises if a role fails, with its input left uncommitted."""
     create_topics(settings)
-    builders = {"clean": CleanRole, "soc": SocRole, "inpaint": _inpaint_role}
+    builders: dict[str, Callable[[Settings], Role]] = {
+        "clean": CleanRole,
+        "soc": SocRole,
+        "inpaint": _inpaint_role,
+    }
     roles = [build(settings) for name, build in builders.items() if name in settings.roles]
     if "clean" in settings.roles:
         compile_kernels()

@@ -46,7 +46,7 @@ async def serving(workers: Sequence[Worker], host: str, port: int) -> AsyncItera
         try:
             await web.TCPSite(runner, host, port).start()
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise GridsieveError(
                 f"Cannot serve HTTP on {host}:{port}: {cause}. Try another --port."
             ) from None

@@ -38,7 +38,7 @@ def plain_baselines(load: Load) -> dict[str, Bools]:
 def detection_rates(
     load: Load, scored: Bools, detect: Detector, seed: int
 ) -> dict[str, dict[str, float]]:
-    """Return, for no fault and for each kind, the share of such readings that each method rejects."""
+    """Return, for no fault and for each kind, the share that each method rejects."""
     rates = {"untouched": {name: float(hit[scored].mean()) for name, hit in detect(load).items()}}
     for kind, fault in FAULTS.items():
         share = LONG_SHARE if fault.seconds[1] else SHORT_SHARE

@@ -15,7 +15,7 @@ GARBAGE = (np.inf, 1e30, 65_535.0, -9999.0)
 
 @dataclass(frozen=True)
 class Fault:
-    """`spoil` gets the true values, the one before them and the size of each, and returns the false."""
+    """`spoil` gets the true values, the one before them and their sizes, and returns false ones."""
 
     spoil: Callable[[Rng, Floats, float, Floats], Floats]
     seconds: tuple[int, int] = (0, 0)  # the shortest and the longest
@@ -53,7 +53,7 @@ FAULTS = {
 
 
 def sizes(values: Floats) -> Floats:
-    """Return what a spike is sized by: the reading or, if load crosses zero, its usual magnitude."""
+    """Return what sizes a spike: the reading or, if load crosses zero, its usual magnitude."""
     crosses = np.mean(values < 0) > 0.001 and np.mean(values > 0) > 0.001
     return np.full(len(values), np.nanmean(np.abs(values))) if crosses else np.abs(values)
 

@@ -30,7 +30,7 @@ def feeder(rng: np.random.Generator, days: int, step: int) -> Load:
 
 
 def with_faults(rng: np.random.Generator, load: Load, share: float) -> tuple[Load, list[str]]:
-    """Return `load` with about `share` of it spoilt after its first day, and each reading's fault."""
+    """Return `load` with about `share` spoilt after its first day, and each reading's fault."""
     labels = np.full(len(load.values), "", object)
     for name, fault in MIX.items() if share else ():
         allowed = (labels == "") & (np.arange(len(labels)) >= load.per_day)

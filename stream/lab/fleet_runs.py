@@ -38,7 +38,7 @@ class Run:
 
 
 def to_runs(ticks: Iterable[Tick], source: str) -> list[Run]:
-    """Return the unbroken runs. Raises InputError, naming `source`, if too little truth is known."""
+    """Return the unbroken runs. Raises InputError, naming `source`, if truth is too scarce."""
     fleets = defaultdict(list)
     for tick in ticks:
         fleets[tick.fleet].append((tick.ts, *tick.inputs, tick.soc))

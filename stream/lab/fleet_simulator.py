@@ -77,7 +77,12 @@ class Fleet:
         """Take a tick for each reference. Return a row for each, in the order of TICK_FIELDS."""
         spec = self.spec
         return step_fleet(
-            self._devices, reference_kw, spec.lost_requests, spec.lost_decisions, spec.pairing, self._rng
+            self._devices,
+            reference_kw,
+            spec.lost_requests,
+            spec.lost_decisions,
+            spec.pairing,
+            self._rng,
         )
 
 

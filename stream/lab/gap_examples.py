@@ -31,6 +31,20 @@ def excerpt(rng: np.random.Generator, load: Load, step: int) -> Load:
     return Load(values / (size or 1), _resample(load.temperature[span], load.step, step), step)
 
 
+def _switched(rng: np.random.Generator, count: int, step: int) -> Floats:
+    """Return blocks of load that come on most days, more or less punctually."""
+    hours, days = np.arange(count) * step / 3600, count * step // DAY + 2
+    total, lateness = np.zeros(count), rng.choice([0.0, 0.2, 1.0])
+    for _ in range(rng.integers(1, 4)):
+        since = hours + rng.uniform(0, 24)
+        day = (since // 24).astype(int)
+        on, off = (at + lateness * wander(rng, days, 1.5)[day] for at in (2, rng.uniform(3, 18)))
+        size = rng.exponential(0.4) * (1 + 0.2 * wander(rng, days, 4)) * (rng.random(days) < 0.95)
+        ramp = np.minimum(since % 24 - on, off - since % 24) / rng.uniform(0.1, 1)
+        total += size[day] * ramp.clip(0, 1) * np.exp(-(since % 24) * rng.exponential(0.05))
+    return total
+
+
 def varied_scene(rng: np.random.Generator, loads: Sequence[Load]) -> Load:
     """Return a series that is real, a sum of real ones, or simulated, with noise or solar added."""
     step = int(rng.choice(STEPS, p=STEP_ODDS))
@@ -46,16 +60,19 @@ def varied_scene(rng: np.random.Generator, loads: Sequence[Load]) -> Load:
             mixed = scene.values + rng.uniform(-0.6, 1) * other.values
             scene = Load(mixed, scene.temperature, step)
     values, count = scene.values.copy(), len(scene.values)
-    if rng.random() < 0.55 or step < 300:
-        size = np.exp(rng.uniform(np.log(0.002), np.log(0.12)))
-        slow = wander(rng, count, np.exp(rng.uniform(np.log(600), np.log(20_000))) / step)
-        share = rng.random()
+    if rng.random() < 0.2:
+        values += _switched(rng, count, step)
+    if rng.random() < 0.65 or step < 300:
+        size = np.exp(rng.uniform(np.log(0.003), np.log(0.15)))
+        slow = wander(rng, count, np.exp(rng.uniform(np.log(600), np.log(30_000))) / step)
+        share = rng.random() ** 2
         values *= 1 + size * (share * rng.standard_t(6, count) + (1 - share) * slow)
+    if rng.random() < 0.2:
+        values -= rng.exponential(0.8) * np.roll(sunshine(rng, count, step), rng.integers(count))
     if rng.random() < 0.15:
-        values -= rng.exponential(0.6) * np.roll(sunshine(rng, count, step), rng.integers(count))
-    if rng.random() < 0.1:
-        wind = wander(rng, count, rng.uniform(0.2, 1) * DAY / step)
-        values -= rng.exponential(0.6) / (1 + np.exp(-2 * wind))
+        weather = wander(rng, count, rng.uniform(0.3, 1.5) * DAY / step)
+        gusts = wander(rng, count, rng.uniform(600, 7200) / step)
+        values -= rng.exponential(1.0) / (1 + np.exp(-2 * weather - 0.4 * gusts))
     if rng.random() < 0.04:
         values += rng.exponential(0.8, count) * (wander(rng, count, 1200 / step) > 1.2)
     return Load(values, scene.temperature, step)

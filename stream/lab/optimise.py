@@ -12,7 +12,11 @@ Report = Callable[[int, int], None]  # (done, total)
 
 
 def optimise(
-    parameters: Iterable[nn.Parameter], loss: Callable[[], Tensor], steps: int, rate: float, after_step: Report
+    parameters: Iterable[nn.Parameter],
+    loss: Callable[[], Tensor],
+    steps: int,
+    rate: float,
+    after_step: Report,
 ) -> None:
     """Minimise `loss`, which draws its own batch, with a short warm-up and a cosine decay."""
     torch.set_flush_denormal(True)  # numbers that small slow a CPU down, and teach nothing

@@ -23,6 +23,7 @@ BATCH = 64
 GAPS_PER_SCENE = 8
 POOL = 40_000  # examples are reused a few times, as making one costs as much as learning it
 FRESH = 24  # examples replaced at each step
+REVEALED = 0.08  # of the gaps have their ends shown, as the iterative candidates need
 CHECKPOINT_STEPS = 1000
 
 
@@ -36,7 +37,7 @@ def _examples(
         if rng.random() < varied_share:
             scene = varied_scene(rng, loads)
         else:
-            load = loads[rng.integers(len(loads))]
+            load = loads[int(rng.integers(len(loads)))]
             scene = excerpt(rng, load, load.step)
         for _ in range(GAPS_PER_SCENE):
             if (gap := random_gap(rng, scene)) is not None:
@@ -44,6 +45,11 @@ def _examples(
                 window = Window(gap)
                 target = np.full(GAP, np.nan, np.float32)
                 target[: window.size] = window.target(gap.values)
+                if window.size > 2 and rng.random() < REVEALED:
+                    first, last = np.sort(rng.choice(window.size + 1, 2, replace=False))
+                    shown = (np.arange(GAP) < first) | (np.arange(GAP) >= last)
+                    window.reveal(np.where(shown, target, np.nan)[: window.size].astype(float))
+                    target[shown] = np.nan
                 yield window.tokens(), target
     raise InputError("The series have too few unbroken hours to cut gaps from.")
 

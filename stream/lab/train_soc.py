@@ -26,9 +26,21 @@ TRAIT_STEPS = 0.4  # the share of tuning that fits only the traits
 
 def traits_of(spec: FleetSpec) -> list[float]:
     """Return a fleet's traits, each of about unit size. The first says that they are known."""
-    factors = (spec.devices / NOMINAL_DEVICES, spec.water_use, spec.tank_size, spec.power_rating, spec.battery_rating)
+    factors = (
+        spec.devices / NOMINAL_DEVICES,
+        spec.water_use,
+        spec.tank_size,
+        spec.power_rating,
+        spec.battery_rating,
+    )
     losses = (spec.lost_requests, spec.lost_decisions)
-    return [1, 4 * spec.batteries / spec.devices - 1, spec.pairing - 0.5, *4 * np.log(factors), *(8 * x for x in losses)]
+    return [
+        1,
+        4 * spec.batteries / spec.devices - 1,
+        spec.pairing - 0.5,
+        *4 * np.log(factors),
+        *(8 * x for x in losses),
+    ]
 
 
 def best_scale(weights: Weights, runs: Sequence[Run]) -> float:
@@ -66,12 +78,16 @@ class _Windows:
         self._truth = np.full(self._ends[-1], np.nan, np.float32)
         for run, end in zip(runs, self._ends, strict=True):
             start = end - len(run)
-            self._features[start:end], self._truth[start:end] = features_of(run.inputs, scale), run.soc
+            self._features[start:end], self._truth[start:end] = (
+                features_of(run.inputs, scale),
+                run.soc,
+            )
             self._features[start - length : start] = self._features[start]
         self._known = np.flatnonzero(~np.isnan(self._truth))
 
     def sample(self) -> Singles:
-        return self._features[self.rng.choice(self._known, min(len(self._known), 400_000))]
+        rows: Ints = self.rng.choice(self._known, min(len(self._known), 400_000))
+        return self._features[rows]
 
     def draw(self, device: torch.device) -> tuple[Tensor, Tensor, Ints]:
         """Return a batch of windows, the truth at the end of each, and the run that it is from."""
@@ -83,7 +99,7 @@ class _Windows:
 
 
 def _loss(out: Tensor, truth: Tensor) -> Tensor:
-    """Return a loss on the estimate, plus the likelihood of its error, which trains the interval."""
+    """Return a loss on the estimate, plus its error's likelihood, which trains the interval."""
     error = (SOC_CENTRE + SOC_UNIT * out[:, 0] - truth) / ERROR_UNIT
     log_spread = out[:, 1]
     fit = torch.nn.functional.huber_loss(error, torch.zeros_like(error), delta=1.5)
@@ -100,11 +116,15 @@ def _weights(network: Trcn, windows: _Windows, scale: float, **notes: object) ->
 
 def network_from(weights: Weights) -> Trcn:
     network = Trcn(Shape(**weights.shape))
-    network.load_state_dict({name: torch.tensor(weights.tensors[name]) for name in network.state_dict()})
+    network.load_state_dict(
+        {name: torch.tensor(weights.tensors[name]) for name in network.state_dict()}
+    )
     return network
 
 
-def train_soc(runs: Sequence[Run], start_from: Weights, *, steps: int, seed: int, report: Report) -> Weights:
+def train_soc(
+    runs: Sequence[Run], start_from: Weights, *, steps: int, seed: int, report: Report
+) -> Weights:
     """Return `start_from` fitted to one fleet: first its traits alone, then gently all of it."""
     device, scale = best_device(), best_scale(start_from, runs)
     network = network_from(start_from).to(device)
@@ -122,8 +142,20 @@ def train_soc(runs: Sequence[Run], start_from: Weights, *, steps: int, seed: int
 
     first = int(TRAIT_STEPS * steps) + 1
     anchor = network.traits.detach().clone()
-    optimise([network.traits], lambda: loss() + 0.01 * (network.traits - anchor).square().sum(), first, 0.03, lambda done, _: report(done, steps))
-    optimise(network.parameters(), loss, max(steps - first, 1), 1e-4, lambda done, _: report(first + done, steps))
+    optimise(
+        [network.traits],
+        lambda: loss() + 0.01 * (network.traits - anchor).square().sum(),
+        first,
+        0.03,
+        lambda done, _: report(done, steps),
+    )
+    optimise(
+        network.parameters(),
+        loss,
+        max(steps - first, 1),
+        1e-4,
+        lambda done, _: report(first + done, steps),
+    )
     return _weights(network, windows, scale, steps=steps, seed=seed, tuned=True)
 
 
@@ -133,7 +165,9 @@ def calibrated(weights: Weights, misses: Floats) -> Weights:
     return replace(weights, tensors=weights.tensors | {"interval": interval})
 
 
-def train_on_many_fleets(fleets: Sequence[tuple[FleetSpec, Run]], *, steps: int, seed: int, report: Report) -> Weights:
+def train_on_many_fleets(
+    fleets: Sequence[tuple[FleetSpec, Run]], *, steps: int, seed: int, report: Report
+) -> Weights:
     """Return a model for any fleet, calibrated on a tenth of the fleets that it did not see."""
     torch.manual_seed(seed)
     device, spare, runs = best_device(), max(len(fleets) // 10, 1), [run for _, run in fleets]
@@ -150,7 +184,9 @@ def train_on_many_fleets(fleets: Sequence[tuple[FleetSpec, Run]], *, steps: int,
         return _loss(network.last(features, told.to(device)), truth)
 
     optimise(network.parameters(), loss, steps, 3e-3, report)
-    weights = _weights(network, windows, 1.0, steps=steps, seed=seed, tuned=False, fleets=len(fleets))
+    weights = _weights(
+        network, windows, 1.0, steps=steps, seed=seed, tuned=False, fleets=len(fleets)
+    )
     errors, usual = later_errors(weights, runs[:spare], share=0)
     return calibrated(weights, errors / usual)
 

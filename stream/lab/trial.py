@@ -8,9 +8,9 @@ import numpy as np
 from stream.lab.faults import gap, inject
 from stream.lab.gap_examples import cut_gap
 from stream.lab.load_simulator import Load
-from stream.models.gap_window import Gap
 from stream.messages import Point, Reading
 from stream.models.arrays import Bools, Floats
+from stream.models.gap_window import Gap
 from stream.pipeline.cleaner import Cleaner
 from stream.pipeline.inpaint import Fill, answer
 from stream.pipeline.output import Output
@@ -96,12 +96,12 @@ def short_gap_trial(
     settings: SeriesSettings | None = None,
     fill: Fill | None = None,
 ) -> tuple[list[Gap], list[Floats]]:
-    """Take gaps of under an hour, or one reading, out of a series. Return them and the cleaner's bands."""
+    """Cut gaps of under an hour, or of one reading. Return them and the cleaner's bands."""
     faulty, spoilt = inject(np.random.default_rng(seed), load, gap(0, HOUR - 1), scored, 0.04)
     answers = run_cleaner(faulty, settings, fill)
     bands = np.array([answers.low, answers.value, answers.high])
-    spans = (np.flatnonzero(np.diff(spoilt)) + 1).reshape(-1, 2).tolist()
-    spans = [(start, stop) for start, stop in spans if not np.isnan(bands[:, start:stop]).any()]
+    edges = (np.flatnonzero(np.diff(spoilt)) + 1).reshape(-1, 2).tolist()
+    spans = [(start, stop) for start, stop in edges if not np.isnan(bands[:, start:stop]).any()]
     return [cut_gap(load, start, stop - start, 22) for start, stop in spans], [
         bands[:, start:stop] for start, stop in spans
     ]

@@ -38,7 +38,9 @@ def new_blends() -> Records:
 
 
 @kernel
-def _stretches(values: Singles, stop: int, length: int, after: int, lags: Ints) -> tuple[Floats, Floats]:
+def _stretches(
+    values: Singles, stop: int, length: int, after: int, lags: Ints
+) -> tuple[Floats, Floats]:
     """Return the readings around the gap, today in row 0 and then on each earlier day.
 
     Also return how badly each day matches today, once their means are removed: inf if it has
@@ -54,7 +56,7 @@ def _stretches(values: Singles, stop: int, length: int, after: int, lags: Ints) 
         for i in range(size):
             rows[day, i] = earlier(values, place, lag + size - 1 - i)
             apart = rows[day, i] - rows[0, i]
-            if LEAD - TRAIL <= i and not LEAD <= i < LEAD + length and not np.isnan(apart):
+            if i >= LEAD - TRAIL and not LEAD <= i < LEAD + length and not np.isnan(apart):
                 count, total, squares = count + 1, total + apart, squares + apart * apart
             total += 0 * rows[day, i]  # a hole makes it NaN
         if day and not np.isnan(total):
@@ -63,7 +65,9 @@ def _stretches(values: Singles, stop: int, length: int, after: int, lags: Ints) 
 
 
 @kernel
-def _candidates(values: Singles, stop: int, length: int, after: int, lags: Ints) -> tuple[Floats, float]:
+def _candidates(
+    values: Singles, stop: int, length: int, after: int, lags: Ints
+) -> tuple[Floats, float]:
     """Return a row for each candidate, and how much the similar days disagree."""
     rows, scores = _stretches(values, stop, length, after, lags)
     size, end = rows.shape[1], LEAD + length

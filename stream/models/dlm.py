@@ -192,15 +192,22 @@ def is_doubtful(model: Records, value: float) -> bool:
     m = model[0]
     error = abs(value - m["forecast"])
     idle = abs(value) <= IDLE * m["magnitude"]
-    smallest = min(m["smallest"], m["magnitude"] / 2) if idle else m["smallest"]
-    if m["seen"] < UNJUDGED or not error > smallest > 0:
+    if m["seen"] < UNJUDGED or not m["magnitude"] > 0:
+        return False
+    if m["seen"] < m["per_day"] and m["idles"]["longest"] > UNJUDGED:
+        return False  # it began at rest, and has yet to show its size
+    if idle and m["negative"] < 0.001 and error > m["magnitude"] / 2:
+        # Where nights of zeros are usual, as for solar, the error by day is too wide to tell.
+        if m["idles"]["longest"] > m["per_day"] / 6 and m["seen"] > 2 * m["per_day"]:
+            return True
+    elif not error > m["smallest"]:
         return False
     return bool(_factor(error / m["scale"]) < m["tau"])
 
 
 @kernel
 def is_lone_spike(model: Records, error: float, scale: float, next_error: float) -> bool:
-    """Judge a reading from both sides, by its error and the next one's against a forecast without it.
+    """Judge a reading by its error, and by the next one's against a forecast without it.
 
     It is a spike if the series came back, and the least-squares size of an additive outlier
     there is significant.

@@ -105,6 +105,10 @@ class Window:
         """Return what the network should answer for each token of the gap."""
         return (_pooled(truth, self.edges, 0) - self.baseline)[self.inside] / self.scale
 
+    def reveal(self, errors: Floats) -> None:
+        """Treat the gap's tokens as known to have these scaled errors; NaN leaves one masked."""
+        self.error[self.inside] = errors * self.scale
+
     def tokens(self) -> Singles:
         """Return (TOKENS, CHANNELS). Channel 0 is 1 on a real token and 0 on padding."""
         count, per_day = len(self.line), DAY // self.gap.step

@@ -13,8 +13,8 @@ def smoothing_spline(values: Floats, stiffness: float) -> Floats:
     NaNs are left out of the first sum, so the curve bridges them. It needs two known values.
     The normal equations have five diagonals, and are solved in linear time.
 
-    >>> smoothing_spline(np.array([0, 1, np.nan, 9, 16]), stiffness=1e-9).round(3).tolist()
-    [0.0, 1.0, 4.0, 9.0, 16.0]
+    >>> smoothing_spline(np.array([1, 4, np.nan, 16, 25]), stiffness=1e-9).round(3).tolist()
+    [1.0, 4.0, 9.0, 16.0, 25.0]
     """
     n = len(values)
     main, first, second, curve = np.zeros(n + 2), np.zeros(n + 2), np.zeros(n + 2), np.zeros(n + 2)

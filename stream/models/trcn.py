@@ -12,7 +12,6 @@ from torch.nn.utils.parametrizations import weight_norm
 from stream.models.tick_features import FEATURES
 from stream.models.trcn_stream import TAPS, receptive_field
 
-
 TRAITS = 10
 
 

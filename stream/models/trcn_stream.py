@@ -1,4 +1,4 @@
-"""The TRCN a tick at a time: each layer keeps its recent inputs in a ring, so no work is repeated."""
+"""The TRCN a tick at a time: each layer keeps its inputs in a ring, so no work is repeated."""
 
 import numpy as np
 

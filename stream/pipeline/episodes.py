@@ -43,7 +43,9 @@ def open_episode(
 
 
 def close_episodes(episodes: dict[str, Alert], ts: float, out: Output) -> None:
-    for alert in episodes.values():
-        lasted = duration(ts - alert.start.timestamp())
-        out.alerts.append(alert.resolved(ts, f"{alert.message}, for {lasted}"))
-    episodes.clear()
+    """Resolve the episodes that began before `ts`."""
+    for kind, alert in list(episodes.items()):
+        if (lasted := ts - alert.start.timestamp()) > 0:
+            out.alerts.append(
+                episodes.pop(kind).resolved(ts, f"{alert.message}, for {duration(lasted)}")
+            )

@@ -177,7 +177,7 @@ class Estimator:
     def restore(
         cls, fleet: str, settings: FleetSettings, model: StreamingTrcn, snapshot: Snapshot
     ) -> Self:
-        """Return the estimator that `snapshot` was taken of. Raises StateError for a newer format."""
+        """Return the estimator in `snapshot`. Raises StateError for a newer format."""
         check_version(snapshot, VERSION, fleet)
         estimator = cls(fleet, settings, model)
         estimator._main, estimator._stray = (

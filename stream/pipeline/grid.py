@@ -4,11 +4,12 @@ import math
 from itertools import pairwise
 from statistics import median_low
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from stream.settings import STEPS
 from stream.timestamps import DAY, MINUTE
 
+STEP_CHANGE = 6  # readings in a row at another spacing
 LONGEST_SPACING = 1.5 * STEPS[-1]
 
 
@@ -51,3 +52,23 @@ class Grid(Struct, frozen=True):
     def slots(self, seconds: float) -> int:
         """Return how many slots it takes to cover a duration."""
         return math.ceil(seconds / self.step)
+
+
+class StepWatch(Struct):
+    """Notices when a series' readings keep another spacing than its grid's."""
+
+    stamps: list[float] = field(default_factory=list)  # the latest, while they do
+
+    def new_grid(self, grid: Grid, last: float, ts: float, declared: int | None) -> Grid | None:
+        """Take in the next stamp. Return the grid to move to, if it is time."""
+        if declared:  # it differs from the grid's only after a restart with new settings
+            return None if declared == grid.step else Grid.through([last, ts], declared)
+        spacing = ts - last
+        step = grid.step if abs(spacing - grid.step) < 5 else nearest_step(spacing)
+        if step == grid.step or spacing > LONGEST_SPACING:
+            self.stamps.clear()
+            return None
+        if not self.stamps or nearest_step(self.stamps[-1] - self.stamps[-2]) != step:
+            self.stamps = [last]
+        self.stamps = [*self.stamps[-STEP_CHANGE:], ts]
+        return Grid.through(self.stamps, step) if len(self.stamps) > STEP_CHANGE else None

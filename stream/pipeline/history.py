@@ -14,6 +14,7 @@ from stream.timestamps import DAY
 KEPT_DAYS = 35
 MOST_SLOTS = 12_288  # eight and a half days of minutes
 WEATHER_STEP = 900
+COLDEST, HOTTEST = -90, 70  # °C; anything beyond is a sensor's fault
 MEASURED = 0x80
 LAST_REVISION = 0x7F
 
@@ -27,6 +28,8 @@ class History:
         self.values = np.full(self.size, np.nan, np.float32)
         self.marks = bytearray(self.size)  # the highest revision so far, plus MEASURED
         self.rejected: dict[int, tuple[float | None, str]] = {}  # slot: (raw, reason)
+        # A series that returns from a wrong clock finds points that were published in its absence.
+        self.floor, self.floor_until = 0, head  # their highest revision, and their last slot
         self._per_cell = max(WEATHER_STEP // grid.step, 1)
         self._weather = np.full(self.size // self._per_cell + 2, np.nan, np.float32)
         self._weather_head = 0  # the latest cell written, or 0 if the series has no temperature
@@ -67,14 +70,17 @@ class History:
     def advance(self, head: int) -> None:
         """Make the slots up to `head` unknown and unpublished."""
         for slot in range(max(self.head, head - self.size) + 1, head + 1):
-            self.values[slot % self.size], self.marks[slot % self.size] = np.nan, 0
+            self.values[slot % self.size] = np.nan
+            self.marks[slot % self.size] = self.floor * (slot <= self.floor_until)
         self.head = head
 
     def forget_old(self) -> None:
         while self.rejected and (slot := next(iter(self.rejected))) <= self.head - self.size:
             del self.rejected[slot]
 
-    def note_temperature(self, slot: int, temperature: float) -> None:
+    def note_temperature(self, slot: int, temperature: float | None) -> None:
+        if temperature is None or not COLDEST < temperature < HOTTEST:
+            return
         cell, cells = slot // self._per_cell, len(self._weather)
         if cell > self._weather_head:
             for skipped in range(max(self._weather_head, cell - cells) + 1, cell):
@@ -99,7 +105,7 @@ class History:
         return [lag - now + self.local_shift(slot - lag) for lag in lags]
 
     def context(self, start: int, stop: int) -> tuple[Floats, Floats, int]:
-        """Return values and temperatures from long before `start` up to `stop`, and where `start` is.
+        """Return the values and temperatures up to `stop`, and the place of `start` in them.
 
         Earlier days are moved onto the local clock of `start`, so that a day is always as long.
         """
@@ -130,7 +136,7 @@ class History:
 
     def snapshot(self) -> Snapshot:
         return {
-            "heads": pack((self.head, self._weather_head)),
+            "heads": pack((self.head, self._weather_head, self.floor, self.floor_until)),
             "values": self.values.tobytes(),
             "marks": bytes(self.marks),
             "rejected": pack(self.rejected),
@@ -138,7 +144,8 @@ class History:
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.head, self._weather_head = unpack(snapshot["heads"], tuple[int, int])
+        heads = unpack(snapshot["heads"], tuple[int, int, int, int])
+        self.head, self._weather_head, self.floor, self.floor_until = heads
         unpack_into(self.values, snapshot["values"])
         self.marks[:] = snapshot["marks"]
         self.rejected = unpack(snapshot["rejected"], dict[int, tuple[float | None, str]])

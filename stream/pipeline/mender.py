@@ -59,10 +59,14 @@ class Mender:
 
     def _blend(self, start: int, stop: int, after: int) -> tuple[Floats, float]:
         m, values = self._model[0], self._history.values
-        curve, reach = blend.fill(self._blends, values, stop, stop - start, after, m["lags"], m["one_step"])
+        curve, reach = blend.fill(
+            self._blends, values, stop, stop - start, after, m["lags"], m["one_step"]
+        )
         return curve.clip(0) if m["negative"] == 0 else curve, reach
 
-    def _publish_fill(self, start: int, curve: Floats, reach: float, total: float | None, out: Output) -> None:
+    def _publish_fill(
+        self, start: int, curve: Floats, reach: float, total: float | None, out: Output
+    ) -> None:
         history, magnitude = self._history, self._model[0]["magnitude"]
         if total is not None:
             curve = self._adding_up(start, curve, total)
@@ -71,7 +75,9 @@ class Mender:
         for slot, value in enumerate(curve.tolist(), start):
             if not history.is_measured(slot):
                 history.put(slot, value)
-                low, value, high = (dlm.rounded(value + side * reach, magnitude) for side in (-1, 0, 1))
+                low, value, high = (
+                    dlm.rounded(value + side * reach, magnitude) for side in (-1, 0, 1)
+                )
                 self._publish.estimate(slot, (low, value, high), "estimated", method, out)
 
     def _finish(self, start: int, stop: int, total: float | None, out: Output) -> None:
@@ -145,7 +151,7 @@ class Mender:
             return
         end = min(stop + context_after(len(slots), grid.step), history.head + 1)
         values, weather, before = history.context(start, end)
-        # Nearby estimates are the cleaner's guesses, and no evidence. Older ones keep their days usable.
+        # Nearby estimates are no evidence. Older ones stay, to keep their days usable.
         for slot in range(max(start - len(slots) - 16, start - before), end):
             if not history.is_measured(slot) and slot not in (start - 1, stop):
                 values[before + slot - start] = np.nan

@@ -51,6 +51,6 @@ def clean_readings(
         out.points, out.requests = [], []
         report(min(first + CHUNK, len(readings)), len(readings))
     for cleaner in cleaners.values():
-        cleaner.refuse_held(out)
+        cleaner.end(out)
     out.points = winners.points()
     return out

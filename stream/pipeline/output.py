@@ -42,6 +42,11 @@ class Output:
     corrections: int = 0  # readings that replaced an earlier measurement
     origin: int = 0  # set by the caller before a push: where the input came from
 
+    def refuse(self, reading: Reading, cause: str | None) -> None:
+        """Note that the reading just pushed is refused, if there is a cause."""
+        if cause:
+            self.refusals.append(Refusal(reading, cause, self.origin))
+
 
 def check_version(snapshot: Snapshot, version: int, name: str) -> None:
     if (found := int(snapshot["version"])) > version:

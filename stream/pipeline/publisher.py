@@ -2,7 +2,7 @@
 
 import math
 
-from stream.messages import Method, Point, Quality
+from stream.messages import Method, Point, Quality, Reading
 from stream.pipeline.history import History
 from stream.pipeline.output import Output
 from stream.pipeline.register import Register
@@ -106,3 +106,20 @@ class Publisher:
             finite(band[2]),
             revision,
         )
+
+
+def lone_point(
+    reading: Reading, ts: float, band: Band, reason: str | None, settings: SeriesSettings
+) -> Point:
+    """Return the point for a reading that has no slot, and so will not be mended later."""
+    raw, (low, guess, high) = finite(reading.value), map(finite, band)
+    point = Point(
+        reading.series, to_datetime(ts), raw, raw, "good", "measured", reason, low, high, 1
+    )
+    if reason and reason != "absent" and raw is not None and settings.policy == "flag":
+        point.quality = "suspect"
+    elif reason and guess is not None:
+        point.value, point.quality, point.method = guess, "estimated", "spline"
+    elif reason:
+        point.value, point.quality, point.method = None, "missing", None
+    return point

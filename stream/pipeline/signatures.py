@@ -10,12 +10,9 @@ from stream.settings import SeriesSettings
 
 LARGEST = 1e15  # no meter in any unit
 # What loggers and full registers write in place of a value. Each could be a real reading too.
-CODES = frozenset(
-    sign * float(code)
-    for sign in (1, -1)
-    for code in (999, 999.9, 9999, 9999.9, 99_999, 999_999, 9_999_999)
-    + tuple(2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1))
-)
+_NINES = (999, 999.9, 9999, 9999.9, 99_999, 999_999, 9_999_999)
+_FULL = tuple(2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1))
+CODES = frozenset(sign * float(code) for sign in (1, -1) for code in (*_NINES, *_FULL))
 SLIP = 1000.0
 GROSS = 30.0  # times the series' magnitude
 NEAR_ZERO = 2 * dlm.IDLE

@@ -12,9 +12,8 @@ from msgspec import Struct, field
 
 from stream.messages import Alert, Point
 from stream.models import dlm
-from stream.models.daily_shape import usual_level, was_idle
 from stream.models.monitor import LONGEST_RUN
-from stream.pipeline import signatures
+from stream.pipeline import habits, signatures
 from stream.pipeline.episodes import close_episodes, open_episode
 from stream.pipeline.grid import Grid
 from stream.pipeline.history import MEASURED, History
@@ -26,7 +25,6 @@ from stream.settings import SeriesSettings, find_timezone
 from stream.timestamps import HOUR, to_datetime
 
 BURST = 1.5  # several spikes in a row must each be this many times the doubt threshold
-SMALLEST_SHIFT = 0.08  # of the series' magnitude, to be worth an alert
 
 
 class Doubt(Struct, array_like=True):
@@ -78,7 +76,7 @@ class Track:
         if self.register is not None:
             value = self._to_advance(self.register, slot, value)
         elif (
-            slot == history.head + 1
+            slot == history.head + 1 > history.floor_until
             and state.start is None
             and value is not None
             and self._least <= value <= self._most
@@ -119,23 +117,18 @@ class Track:
         history, state, skipped = self.history, self.state, []
         if slot > history.head + 1:
             self._open(history.head + 1, "absent", None, out)
-        if (
-            state.start is not None
-            and not state.abandoned
-            and slot - state.start > self.grid.slots(LONGEST_FILL)
+        if state.start is not None and (
+            state.abandoned or slot - state.start > self.grid.slots(LONGEST_FILL)
         ):
+            first = history.head + 1 if state.abandoned else state.start
             self.mender.finish_all(out)
             history.advance(min(slot - 1, history.head + self.grid.slots(LONGEST_SILENCE)))
-            self.mender.abandon(state.start, history.head + 1, out)
+            self.mender.abandon(first, history.head + 1, out)
             state.abandoned, state.doubts = True, []
         while not state.abandoned and history.head + 1 < slot:
             history.advance(history.head + 1)
             history.put(history.head, self._predict(history.head)[0])
             skipped.append((history.head, dlm.expected(self.model)))
-        if state.abandoned and history.revision(history.head) and history.head in history.rejected:
-            silence = history.head + 1
-            history.advance(min(slot - 1, history.head + self.grid.slots(LONGEST_SILENCE)))
-            self.mender.abandon(silence, history.head + 1, out)
         history.advance(slot)
         history.forget_old()
         return skipped
@@ -153,7 +146,7 @@ class Track:
         verdict = dlm.judge(self.model, value)
         if state.start is None and self._take_back(slot, value, verdict, out):
             return self._judge(slot, value, out)
-        if math.isnan(forecast):
+        if math.isnan(forecast) or m["seen"] < dlm.UNJUDGED:
             garbage = (
                 value in signatures.CODES and abs(abs(value) - m["magnitude"]) > m["magnitude"] / 2
             )
@@ -166,7 +159,9 @@ class Track:
         if repeats or not dlm.is_doubtful(self.model, value):
             return self._accept(slot, value, out)
         reason = signatures.name_fault(self.model, value, forecast, m["doubt"] * scale)
-        if reason != "sentinel" and self._is_routine(slot, value, reason):
+        if reason not in ("sentinel", "spike") and habits.is_routine(
+            self.history, self.model, slot, value, reason
+        ):
             reason = "spike"
         if reason == "spike":
             state.doubts.append(Doubt(slot, value, value - forecast, scale))
@@ -176,42 +171,25 @@ class Track:
         if self.state.abandoned and reason in ("scale", "sign", "range"):
             return False  # after days of it, this is how the series is measured now
         return signatures.continues(self.model, reason, previous, value) and not (
-            reason == "dropout" and self._rests_now(slot)
+            reason == "dropout" and habits.rests_at(self.history, self.model, slot)
         )
-
-    def _rests_now(self, slot: int) -> bool:
-        m = self.model[0]
-        return was_idle(self.history.values, slot, m["lags"], dlm.IDLE * m["magnitude"])
-
-    def _is_routine(self, slot: int, value: float, reason: str) -> bool:
-        """Say whether what looks like a fault is something that the series does by the clock."""
-        m, rejected = self.model[0], self.history.rejected
-        if reason == "spike" or (
-            abs(value) <= signatures.NEAR_ZERO * m["magnitude"] and self._rests_now(slot)
-        ):
-            return True
-        # A load that is switched off every evening never gets a zero into its history.
-        near = self.grid.slots(HOUR)
-        began = [
-            s
-            for s, (_, why) in rejected.items()
-            if why == reason and s - 1 not in rejected and s + 1 in rejected
-        ]
-        days = sum(
-            any(abs(slot - lag - s) <= near for s in began) for lag in m["lags"][:7].tolist()
-        )
-        return days >= (1 if m["seen"] < 3 * self.grid.per_day else 3)
 
     def _settle_doubts(self, slot: int, error: float, out: Output) -> bool:
         """Weigh the doubted readings by the next one's error. Say whether they were restored."""
         state, m, longest = self.state, self.model[0], self._longest_burst
         last = state.doubts[-1]
-        restless = all(self.publish.reason(slot - back) == "spike" for back in range(1, 2 * longest))
+        restless = all(
+            self.publish.reason(slot - back) == "spike" for back in range(1, 2 * longest)
+        )
         if restless:
             real = True
-        elif abs(error) > 0.5 * abs(last.error) and dlm.is_doubtful(self.model, m["forecast"] + error):
+        elif abs(error) > 0.5 * abs(last.error) and dlm.is_doubtful(
+            self.model, m["forecast"] + error
+        ):
             weakest = min(abs(doubt.error) for doubt in state.doubts)
-            real = len(state.doubts) >= longest or weakest < BURST * m["doubt"] * state.doubts[0].scale
+            real = (
+                len(state.doubts) >= longest or weakest < BURST * m["doubt"] * state.doubts[0].scale
+            )
         else:  # the series is back, or the forecast has become too unsure to tell
             if state.start == last.slot == slot - 1:
                 real = not dlm.is_lone_spike(self.model, last.error, last.scale, error)
@@ -225,7 +203,14 @@ class Track:
 
     def _confirm_doubts(self, out: Output) -> None:
         for doubt in self.state.doubts[:1]:
-            open_episode(self.state.episodes, self.series, "spike", self.grid.time(doubt.slot), doubt.value, out)
+            open_episode(
+                self.state.episodes,
+                self.series,
+                "spike",
+                self.grid.time(doubt.slot),
+                doubt.value,
+                out,
+            )
         self.state.doubts = []
 
     def _restore(self, out: Output) -> None:
@@ -259,7 +244,10 @@ class Track:
         elif (
             verdict == dlm.IDLING
             and m["seen"] > 1.1 * self.grid.per_day
-            and not self._rests_now(slot)
+            and not habits.rests_at(history, self.model, slot)
+            and not habits.is_routine(
+                history, self.model, slot - m["idles"]["length"], value, "dropout"
+            )
         ):
             count, reason = m["idles"]["length"], "dropout"
         else:
@@ -316,7 +304,6 @@ class Track:
             self._confirm_doubts(out)
             if start < slot and not state.abandoned and not self.mender.fill(start, slot, out):
                 open_episode(state.episodes, self.series, "reset", self.grid.time(start), None, out)
-            close_episodes(state.episodes, self.grid.time(slot), out)
             state.start, state.abandoned, state.fault, state.doubts, state.due = (
                 None,
                 False,
@@ -324,6 +311,7 @@ class Track:
                 [],
                 0,
             )
+        close_episodes(state.episodes, self.grid.time(slot), out)
         if attend and slot >= state.due:
             self._attend(slot, out)
 
@@ -342,29 +330,33 @@ class Track:
         if state.jump is not None:
             settled = state.jump[0] + max(2 * self._longest_burst, self.grid.slots(HOUR))
             if slot >= settled:
-                self._check_shift(slot, *state.jump, out)
+                began, jump = state.jump
+                if habits.has_shifted(self.history, self.model, began, slot, jump):
+                    self._announce_shift(
+                        began, slot, f"The level moved by {jump:+.3g}, and stayed", out
+                    )
                 state.jump = None
             else:
                 state.due = min(state.due, settled)
 
-    def _check_shift(self, slot: int, began: int, jump: float, out: Output) -> None:
-        """Raise `level_shift` if the series has stayed about where a jump took it."""
-        m, history = self.model[0], self.history
-        slots = range(began - 4, slot + 1)
-        usual = np.array(
-            [usual_level(history.values, s % history.size, m["lags"], 0) for s in slots]
-        )
-        departures = np.array([history.value(s) for s in slots]) - (
-            0 if np.isnan(usual).any() else usual
-        )
-        before, after = np.median(departures[:4]), np.array_split(departures[4:], 2)
-        lasting = min(float(np.median(half) - before) / jump for half in after)
-        if lasting > 0.6 and abs(jump) > max(SMALLEST_SHIFT * m["magnitude"], 1.5 * m["wander"]):
-            self._announce_shift(began, slot, f"The level moved by {jump:+.3g}, and stayed", out)
-
     def _announce_shift(self, began: int, slot: int, message: str, out: Output) -> None:
         alert = Alert.firing(self.series, "level_shift", self.grid.time(began), message, "info")
         out.alerts += [alert, alert.resolved(self.grid.time(slot))]
+
+    def close(self, out: Output) -> None:
+        """End the track. The forecasts of an open break stay as they were published."""
+        self.mender.finish_all(out)
+        close_episodes(self.state.episodes, self.grid.time(self.history.head + 1), out)
+
+    def moved_to(self, grid: Grid, head: int, out: Output) -> "Track":
+        """Close the track, and return one on another grid that keeps its daily shape."""
+        self.close(out)
+        m = self.model[0]
+        noise = m["noise"] * max(grid.step / self.grid.step, 1)
+        track = Track(self.series, self.settings, grid, head, m["magnitude"], noise)
+        if self.register is None:  # a register's advance depends on the step
+            track.history.inherit(self.history)
+        return track
 
     def forecasts(self, first: int, last: int) -> list[Point]:
         """Return revision 0 for the `first` to the `last` slot after the head. No state changes."""

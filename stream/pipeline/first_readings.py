@@ -1,0 +1,102 @@
+"""A new series' first readings: each is published at once, and together they show its step."""
+
+from itertools import pairwise
+from statistics import median_low
+
+from msgspec import Struct, field
+
+from stream.messages import Reading
+from stream.pipeline import signatures
+from stream.pipeline.grid import LONGEST_SPACING, Grid, nearest_step, usual_spacing
+from stream.pipeline.leaps import LEAP
+from stream.pipeline.output import Output
+from stream.pipeline.publisher import UNKNOWN, lone_point
+from stream.pipeline.track import Track
+from stream.settings import SeriesSettings
+from stream.timestamps import MINUTE
+
+NEEDED = 5
+
+
+def _fault(reading: Reading, settings: SeriesSettings) -> str | None:
+    # With nothing to compare it to, a logger's code is likelier to be one than to be load.
+    if reading.value in signatures.CODES and not settings.cumulative:
+        return "sentinel"
+    # A register's advance is not known until its step is.
+    return "absent" if settings.cumulative else signatures.unusable(reading.value, settings)
+
+
+class FirstReadings(Struct):
+    floor: int = 0  # see `History.floor`
+    published: list[tuple[Reading, float]] = field(
+        default_factory=list
+    )  # each with its point's time
+
+    def push(self, reading: Reading, settings: SeriesSettings, out: Output) -> Track | None:
+        """Publish a reading unjudged. Return the series' track once its step is known."""
+        for earlier, _ in self.published:
+            if earlier.ts == reading.ts:
+                if reading.value is None or repr(reading.value) == repr(earlier.value):
+                    out.duplicates += 1
+                else:
+                    out.refuse(reading, "it conflicts with one of the series' first readings")
+                return None
+        stamps = [earlier.ts for earlier, _ in self.published] + [reading.ts]
+        guess = Grid.through(stamps, settings.step or MINUTE)
+        time: float = guess.time(guess.slot(reading.ts))
+        if any(time == taken for _, taken in self.published):
+            time = reading.ts
+        self.published.append((reading, time))
+        out.points.append(lone_point(reading, time, UNKNOWN, _fault(reading, settings), settings))
+        out.points[-1].revision += self.floor
+        if len(stamps) < NEEDED:
+            return None
+        if not settings.step and usual_spacing(stamps) > LONGEST_SPACING:
+            del self.published[0]  # too sparse to judge or mend, so it passes through
+            return None
+        grid = Grid.through(stamps, settings.step or nearest_step(usual_spacing(stamps)))
+        return self._start(grid, settings, out)
+
+    def _start(self, grid: Grid, settings: SeriesSettings, out: Output) -> Track:
+        """Run the readings through a new track, and publish only what that changes."""
+        readings = sorted((reading for reading, _ in self.published), key=lambda r: r.ts)
+        taken, self.published = {time for _, time in self.published}, []
+        first = grid.slot(readings[0].ts)
+        track = Track(
+            readings[0].series, settings, grid, first - 1, *_first_guess(readings, settings)
+        )
+        if self.floor:
+            track.history.floor, track.history.floor_until = self.floor, first + grid.slots(LEAP)
+        replay, standing = Output(), set()
+        for reading in readings:
+            if (slot := grid.slot(reading.ts)) > track.history.head:
+                track.history.note_temperature(slot, reading.temperature)
+                track.push(slot, reading.value, replay)
+                if _fault(reading, settings) is None:
+                    standing.add(grid.time(slot))
+        for point in replay.points:
+            time = point.ts.timestamp()
+            if not (
+                time in standing and point.revision == self.floor + 1 and point.quality == "good"
+            ):
+                point.revision += time in taken
+                out.points.append(point)
+        for slot in range(
+            max(first, track.history.head - track.history.size + 1), track.history.head + 1
+        ):
+            track.history.revise(slot, measured=track.history.is_measured(slot))
+        out.alerts += replay.alerts
+        out.requests += replay.requests
+        return track
+
+
+def _first_guess(readings: list[Reading], settings: SeriesSettings) -> tuple[float, float]:
+    """Return the series' magnitude and noise, by medians, so that one fault does not set them."""
+    values = [
+        r.value for r in readings if r.value is not None and abs(r.value) <= signatures.LARGEST
+    ]
+    if settings.cumulative:
+        values = [later - value for value, later in pairwise(values)]
+    magnitude = median_low([abs(value) for value in values] or [0.0])
+    noise = median_low([abs(later - value) for value, later in pairwise(values)] or [0.0])
+    return magnitude, max(noise, magnitude / 100)

@@ -1,0 +1,32 @@
+"""Simulated fleets, and an estimator run over them."""
+
+from functools import cache
+
+import numpy as np
+
+from stream.files.weights import load_weights
+from stream.lab.feeds import to_ticks
+from stream.lab.fleet_simulator import FleetSpec, simulate_fleet
+from stream.lab.load_simulator import MONDAY
+from stream.models.trcn_stream import StreamingTrcn
+from stream.pipeline.estimator import Estimator
+from stream.pipeline.output import Output
+from stream.settings import FleetSettings
+
+
+@cache
+def shipped():
+    return StreamingTrcn(load_weights("soc"))
+
+
+def ticks(count=1500, name="north", seed=1, **spec):
+    return to_ticks(
+        name, MONDAY, simulate_fleet(np.random.default_rng(seed), FleetSpec(**spec), count)
+    )
+
+
+def estimate(feed, **settings):
+    estimator, out = Estimator(feed[0].fleet, FleetSettings(**settings), shipped()), Output()
+    for tick in feed:
+        estimator.push(tick, out)
+    return out

@@ -1,0 +1,137 @@
+"""A broker, daemons on it, and all that they publish."""
+
+import os
+import socket
+import subprocess
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import msgspec
+import pytest
+from kafka import KafkaProducer
+from prometheus_client.parser import text_string_to_metric_families
+
+from stream import messages
+from stream.client import Listener, Sender, connection
+from stream.daemon.process import DaemonProcess
+from stream.daemon.topics import create_topics
+from stream.errors import BrokerError
+from stream.messages import Alert, DeadLetter, Estimate, Point, Reading
+from stream.settings import Settings
+from tests.series import winners
+
+ROOT = Path(__file__).parents[2]
+OUTPUTS = {
+    messages.CLEAN: Point,
+    messages.SOC: Estimate,
+    messages.ALERTS: Alert,
+    messages.DEAD_LETTERS: DeadLetter,
+}
+PATIENCE = 120
+
+apache_only = pytest.mark.parametrize("rig", ["apache"], indirect=True)
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        sockets = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [s.getsockname()[1] for s in sockets]
+
+
+@contextmanager
+def apache_kafka():
+    """Yield the address of a fresh Apache Kafka, started as `make kafka` does."""
+    ports = free_ports(2)
+    with subprocess.Popen([ROOT / "deploy/kafka/run.sh", *map(str, ports)]) as server:
+        try:
+            address, deadline = f"127.0.0.1:{ports[0]}", time.monotonic() + 600
+            while True:
+                with suppress(BrokerError):
+                    create_topics(Settings(broker=address))
+                    break
+                assert server.poll() is None, "Apache Kafka did not start"
+                assert time.monotonic() < deadline
+            yield address
+        finally:
+            server.terminate()
+
+
+class Rig(ExitStack):
+    def __init__(self, broker, prefix):
+        super().__init__()
+        self.broker, self.prefix, self.daemons = broker, prefix, []
+        self.flags = ["--broker", broker, "--prefix", prefix]
+        self.received = {topic: [] for topic in OUTPUTS}
+        create_topics(Settings(broker=broker, prefix=prefix))
+        producer = KafkaProducer(**connection(broker))
+        for topic in messages.TOPICS:  # the embedded broker makes a topic when it is asked for
+            producer.partitions_for(prefix + topic)
+        producer.close()
+        self._listener = self.enter_context(
+            Listener(broker, [prefix + t for t in OUTPUTS], from_start=True)
+        )
+
+    def start(self, roles="clean,inpaint,soc", ready=True, **settings):
+        settings = {"checkpoint_seconds": 1, "session_seconds": 6} | settings
+        environ = os.environ | {
+            f"GRIDSIEVE_{name.upper()}": str(value) for name, value in settings.items()
+        }
+        daemon = self.enter_context(
+            DaemonProcess([*self.flags, "--port", "0", "--roles", roles], environ)
+        )
+        self.daemons.append(daemon)
+        if ready:
+            daemon.wait_until_ready()
+        return daemon
+
+    def send(self, feed):
+        """Send readings and ticks, and any bytes to load.raw."""
+        with Sender(self.broker) as sender:
+            for item in feed:
+                if isinstance(item, bytes):
+                    sender.send(self.prefix + messages.RAW, "feeder", item)
+                elif isinstance(item, Reading):
+                    sender.send(
+                        self.prefix + messages.RAW, item.series, messages.reading_json(item)
+                    )
+                else:
+                    sender.send(self.prefix + messages.TICKS, item.fleet, messages.tick_json(item))
+
+    def listen(self, seconds=0.2):
+        while batch := self._listener.poll(seconds):
+            for topic, value in batch:
+                topic = topic.removeprefix(self.prefix)
+                self.received[topic].append(msgspec.json.decode(value, type=OUTPUTS[topic]))
+
+    def until(self, found, expected=True):
+        """Listen until `found()` gives `expected`."""
+        deadline = time.monotonic() + PATIENCE
+        while found() != expected and time.monotonic() < deadline:
+            self.listen()
+        assert found() == expected, "\n".join(daemon.log for daemon in self.daemons)
+
+    def winners(self):
+        """Return the winning points, without the forecasts that the wall clock brings."""
+        return by_series(
+            winners(point for point in self.received[messages.CLEAN] if point.revision)
+        )
+
+    def estimates(self):
+        """Return each distinct estimate, as a replay repeats some."""
+        return list({messages.encode(e): e for e in self.received[messages.SOC]}.values())
+
+    def alerts(self):
+        return {alert for alert in self.received[messages.ALERTS] if alert.kind != "stale"}
+
+
+def by_series(points):
+    return sorted(points, key=lambda point: (point.series, point.ts))
+
+
+def metric(daemon, name, **labels):
+    families = text_string_to_metric_families(daemon.get("/metrics")[1])
+    samples = (sample for family in families for sample in family.samples)
+    return sum(s.value for s in samples if s.name == name and labels.items() <= s.labels.items())

@@ -1,0 +1,74 @@
+"""Real feeds through Apache Kafka, against the file commands."""
+
+import csv
+import gzip
+
+import numpy as np
+import pytest
+
+from stream import messages
+from stream.files.results import write_estimates, write_points
+from tests.integration.rig import apache_only
+
+pytestmark = apache_only
+
+
+def spoilt_copy(source, target, months, per_hour):
+    """Write some months with spikes and 4-hour gaps. Return the spikes, and how many are absent."""
+    with gzip.open(source, "rt") as file:
+        header, *rows = (
+            row for row in csv.reader(file) if row[1].startswith(("timestamp", *months))
+        )
+    rng, gap = np.random.default_rng(0), 4 * per_hour
+    starts = np.linspace(0, len(rows), 12, dtype=int)[1:-1]
+    spikes = [
+        i for i in range(100, len(rows) - 10, 97) if all(not -10 < i - s < gap + 10 for s in starts)
+    ]
+    for i in spikes:
+        rows[i][2] = float(rows[i][2]) * rng.choice([0.5, 1.5]) + 0.001  # the last digit marks it
+    with target.open("w", newline="") as file:
+        csv.writer(file).writerows(
+            [header, *(r for i, r in enumerate(rows) if all(not 0 <= i - s < gap for s in starts))]
+        )
+    return {float(rows[i][2]) for i in spikes}, len(starts) * gap
+
+
+@pytest.mark.parametrize(
+    ("name", "months", "per_hour"),
+    [("chevak-1min", ["2017-05"], 60), ("nsw-5min", ["2024-01", "2024-02", "2024-03"], 12)],
+)
+def test_real_load_is_mended_the_same_through_kafka(
+    real_data, rig, gridsieve, tmp_path, name, months, per_hour
+):
+    source, by_file, by_kafka = (tmp_path / f"{n}.csv" for n in ("source", "file", "kafka"))
+    spikes, absent = spoilt_copy(real_data / f"load/{name}.csv.gz", source, months, per_hour)
+    gridsieve("clean", source, "-o", by_file)
+    rig.start("clean,inpaint")
+    gridsieve("feed", source, *rig.flags)
+
+    def matches():
+        write_points(by_kafka, rig.winners())
+        return by_kafka.read_text() == by_file.read_text()
+
+    rig.until(matches)
+    points = rig.winners()
+    assert np.mean([p.method != "measured" for p in points if p.raw in spikes]) >= 0.99
+    assert (
+        np.mean(
+            [p.method != "measured" for p in points if p.raw is not None and p.raw not in spikes]
+        )
+        < 0.01
+    )
+    assert (
+        sum(p.method == "bert_pin" and p.raw is None for p in points) >= 0.995 * absent
+    )  # stamps jitter
+
+
+def test_a_real_fleet_gets_the_same_estimates_through_kafka(real_data, rig, gridsieve, tmp_path):
+    source = real_data / "pem/mixed-fleet.csv.gz"
+    gridsieve("soc", source, "-o", tmp_path / "file.csv")
+    rig.start("soc")
+    gridsieve("feed", source, *rig.flags)
+    rig.until(lambda: len(rig.received[messages.SOC]), 43_200)
+    write_estimates(tmp_path / "kafka.csv", rig.received[messages.SOC])
+    assert (tmp_path / "kafka.csv").read_text() == (tmp_path / "file.csv").read_text()

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+import torch
+
+from stream.files.weights import load_weights
+from stream.lab.train_soc import network_from
+from stream.models.tick_features import features_of
+from stream.models.trcn_stream import SOC_CENTRE, SOC_UNIT, StreamingTrcn
+from tests.fleets import ticks
+
+
+@pytest.fixture(scope="module")
+def features():
+    return features_of(np.array([tick.inputs for tick in ticks(600)]), 1.0)
+
+
+@pytest.fixture(scope="module")
+def weights():
+    weights = load_weights("soc")
+    weights.tensors["traits"] = np.linspace(-1, 1, len(weights.tensors["traits"]), dtype=np.float32)
+    return weights
+
+
+def test_a_tick_at_a_time_equals_the_whole_window_network(features, weights):
+    whole = network_from(weights)(torch.from_numpy(features)[None])[0, :, 0].detach().numpy()
+    assert StreamingTrcn(weights).run(features)[124:, 0] == pytest.approx(
+        SOC_CENTRE + SOC_UNIT * whole, abs=1e-5
+    )
+
+
+def test_the_shortcut_for_training_equals_it_too(features, weights):
+    network, window = network_from(weights), torch.from_numpy(features)[None, -125:]
+    assert torch.allclose(network.last(window), network(window)[:, 0], atol=1e-4)

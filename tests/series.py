@@ -1,0 +1,79 @@
+"""Made-up series, and a cleaner run over them."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from stream.lab.feeds import feeder
+from stream.lab.load_simulator import MONDAY
+from stream.messages import Reading
+from stream.pipeline.cleaner import Cleaner
+from stream.pipeline.offline import Winners
+from stream.pipeline.output import Output
+from stream.settings import SeriesSettings
+from stream.timestamps import DAY
+
+STEP = 900
+PER_DAY = DAY // STEP
+NOON = 15 * PER_DAY + PER_DAY // 2  # a reading well after the warm-up
+
+
+@cache
+def _load(days, step, seed):
+    return feeder(np.random.default_rng(seed), days, step).values
+
+
+def load(days=17, step=STEP, seed=1):
+    """Return a feeder's values, free to be spoilt."""
+    return _load(days, step, seed).copy()
+
+
+def readings(values, step=STEP, start=MONDAY, name="feeder"):
+    """Return a reading for each value that is not None."""
+    return [
+        Reading(name, start + i * step, float(value))
+        for i, value in enumerate(values)
+        if value is not None
+    ]
+
+
+def without(values, start, stop):
+    return [None if start <= i < stop else value for i, value in enumerate(values)]
+
+
+def push(feed, **settings):
+    """Return all that a new cleaner publishes."""
+    cleaner, out = Cleaner(feed[0].series, SeriesSettings(**settings)), Output()
+    for reading in feed:
+        cleaner.push(reading, out)
+    return out
+
+
+def winners(points):
+    best = Winners()
+    best.update(points)
+    return best.points()
+
+
+def settle(values, step=STEP, **settings):
+    """Return the winning revision of each point."""
+    return winners(push(readings(values, step), **settings).points)
+
+
+def raised(out):
+    """Return the kind of each alert that fired, but for the odd spike in honest noise."""
+    return [alert.kind for alert in out.alerts if alert.state == "firing" and alert.kind != "spike"]
+
+
+def slot_of(point, step=STEP):
+    return round((point.ts.timestamp() - MONDAY) / step)
+
+
+def history_of(out, slot):
+    """Return (quality, reason) for each publication of a slot."""
+    return [(p.quality, p.reason) for p in out.points if slot_of(p) == slot]
+
+
+def close(value, truth, share=0.05):
+    return math.isclose(value, truth, rel_tol=share)
