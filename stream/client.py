@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError
 
 from stream.errors import BrokerError, InputError
@@ -104,6 +104,8 @@ class Listener:
     def __init__(self, broker: str, topics: list[str], *, from_start: bool) -> None:
         self._broker = broker
         with broker_errors(broker):
+            # With its protocol given, a consumer would wait for a broker for ever.
+            KafkaAdminClient(**connection(broker)).close()
             self._consumer = KafkaConsumer(
                 **connection(broker),
                 enable_auto_commit=False,

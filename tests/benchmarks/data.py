@@ -1,0 +1,46 @@
+"""The real data sets, and the split that keeps the figures honest."""
+
+import os
+import sys
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from stream.files.readings import read_readings
+from stream.files.table import Table
+from stream.lab.loads import to_loads
+from stream.lab.trial import sound_readings
+
+DEVELOPMENT = 1 / 3  # of each series chose the defaults and the peers' settings; the rest is scored
+TRAINED_ON = ("eia930-1h", "nsw-5min", "tetouan-10min", "zurich-15min")
+UNSEEN = ("chevak-1min", "liander-15min", "victoria-30min", "wpd-feeders-30min")
+
+
+def path(name):
+    if "GRIDSIEVE_TEST_DATA" not in os.environ:
+        sys.exit("Set GRIDSIEVE_TEST_DATA to the folder of real data: see docs/figures.md.")
+    return Path(os.environ["GRIDSIEVE_TEST_DATA"], f"{name}.csv.gz")
+
+
+@cache
+def loads_of(name):
+    return to_loads(read_readings(Table(path(name))))
+
+
+def loads(files=(*TRAINED_ON, *UNSEEN)):
+    return {name: load for file in files for name, load in loads_of(f"load/{file}").items()}
+
+
+def later(load):
+    """Return which readings are scored."""
+    return sound_readings(load) & (np.arange(len(load.values)) >= DEVELOPMENT * len(load.values))
+
+
+def development(load, most=20_000):
+    return load.first(min(DEVELOPMENT, most / len(load.values)))
+
+
+def with_values(load, values):
+    return replace(load, values=values)

@@ -1,0 +1,33 @@
+"""The faults that the real data sets are known to have."""
+
+from itertools import groupby
+
+import numpy as np
+
+from stream.files.readings import read_readings
+from stream.files.table import Table
+from stream.pipeline.offline import clean_readings
+from stream.settings import Settings
+
+
+def clean(path):
+    readings = read_readings(Table(path))
+    return readings, clean_readings(readings, Settings(), None)
+
+
+def test_chevaks_zeros_frozen_values_and_spike_are_found_and_no_reading_is_lost(real_data):
+    readings, out = clean(real_data / "load/chevak-1min.csv.gz")
+    received = [point for point in out.points if point.raw is not None]
+    assert len(received) + len(out.refusals) + out.duplicates + out.corrections == len(readings)
+    assert np.mean([p.quality != "good" for p in received if p.raw == 0]) > 0.999
+    assert {p.quality for p in received if p.raw > 2000} == {"estimated"}
+    runs = (list(run)[1:] for _, run in groupby(received, lambda point: point.raw))
+    assert np.mean([p.quality != "good" for run in runs if len(run) >= 120 for p in run]) > 0.99
+
+
+def test_lianders_flatline_is_found(real_data):
+    _, out = clean(real_data / "load/liander-15min.csv.gz")
+    runs = [list(run) for raw, run in groupby(out.points, lambda point: point.raw) if raw is not None]
+    flatline = max(runs, key=len)
+    assert len(flatline) >= 115
+    assert {point.quality for point in flatline[1:]} == {"estimated"}
