@@ -104,7 +104,7 @@ class Listener:
     def __init__(self, broker: str, topics: list[str], *, from_start: bool) -> None:
         self._broker = broker
         with broker_errors(broker):
-            # With its protocol given, a consumer would wait for a broker for ever.
+            # With its protocol given, a consumer would wait for a broker for ever. This gives up.
             KafkaAdminClient(**connection(broker)).close()
             self._consumer = KafkaConsumer(
                 **connection(broker),

@@ -66,7 +66,14 @@ class Tick(Struct, gc=False):
     soc: float | None = None
 
 
-class Point(Struct, gc=False):
+class Candidate(Struct, gc=False):
+    """One reading of a curve that could fill a long gap, and that whole curve's probability."""
+
+    value: float
+    probability: float
+
+
+class Point(Struct, gc=False, omit_defaults=True):
     """One publication on `load.clean`. For each series and ts, the highest revision wins."""
 
     series: str
@@ -79,6 +86,7 @@ class Point(Struct, gc=False):
     low: float | None
     high: float | None
     revision: int
+    candidates: list[Candidate] | None = None  # only if the setting asks for them
 
 
 class Estimate(Struct, gc=False):

@@ -77,6 +77,8 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     checkpoint_seconds: Positive = 10.0
     session_seconds: Annotated[float, Meta(ge=6, le=300)] = 15.0
     inpaint_model: str | None = None
+    candidates: Annotated[int, Meta(ge=0, le=8)] = 0
+    candidate_method: Literal["next", "iterative"] = "iterative"
     soc_model: str | None = None
     series: tuple[SeriesSettings, ...] = ()
     fleet: tuple[FleetSettings, ...] = ()

@@ -5,13 +5,15 @@ from functools import cache
 
 import numpy as np
 
+from stream.files.weights import load_weights
 from stream.lab.feeds import feeder
 from stream.lab.load_simulator import MONDAY
 from stream.messages import Reading
 from stream.pipeline.cleaner import Cleaner
+from stream.pipeline.inpaint import answer
 from stream.pipeline.offline import Winners
 from stream.pipeline.output import Output
-from stream.settings import SeriesSettings
+from stream.settings import SeriesSettings, Settings
 from stream.timestamps import DAY
 
 STEP = 900
@@ -77,3 +79,17 @@ def history_of(out, slot):
 
 def close(value, truth, share=0.05):
     return math.isclose(value, truth, rel_tol=share)
+
+
+@cache
+def inpainter():
+    from stream.models.inpainting import Inpainter
+
+    return Inpainter(load_weights("inpaint"))
+
+
+def answered(requests, **settings):
+    """Return the shipped model's points for gap requests, none of which may fail."""
+    points, failures = answer(requests, inpainter(), Settings(**settings))
+    assert failures == {}
+    return points

@@ -9,7 +9,6 @@ from stream.cli.common import (
     add_config,
     add_input,
     add_output,
-    lazy_inpainter,
     progress,
     reading,
     say,
@@ -35,26 +34,32 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--model", metavar="M", help="from `train inpaint` (default the shipped one)"
     )
+    parser.add_argument(
+        "--candidates", type=int, metavar="K", help="add the top K curves for each long gap"
+    )
     add_config(parser)
 
 
 def clean(arguments: Namespace) -> None:
     """Clean a file of readings, with no broker."""
     from stream.files import results
+    from stream.files.lazy_inpainter import LazyInpainter
     from stream.pipeline.offline import clean_readings
 
-    settings = load_settings(arguments.config, inpaint_model=arguments.model)
+    settings = load_settings(
+        arguments.config, inpaint_model=arguments.model, candidates=arguments.candidates
+    )
     outputs = [path for path in (arguments.output, arguments.alerts, arguments.refused) if path]
     for place, path in enumerate(outputs):
         check_writable(path, arguments.file, *outputs[:place])
-    fill = lazy_inpainter(settings.inpaint_model)
+    model = LazyInpainter(settings)
     with reading(arguments.file, arguments.timezone) as table:
         if holds_ticks(table):
             raise InputError(f"{arguments.file} holds a fleet's ticks. Use `gridsieve soc`.")
         readings = read_readings(table)
     with progress("Cleaning") as report:
-        out = clean_readings(readings, settings, fill, report)
-    results.write_points(arguments.output, out.points)
+        out = clean_readings(readings, settings, model, report)
+    results.write_points(arguments.output, out.points, settings.candidates)
     if arguments.alerts:
         results.write_alerts(arguments.alerts, out.alerts)
     if arguments.refused:
@@ -72,6 +77,11 @@ def clean(arguments: Namespace) -> None:
         say(
             f"Repeated timestamps: {out.duplicates:,} added nothing, and {out.corrections:,} "
             "replaced the earlier value."
+        )
+    if out.unanswered:
+        say(
+            f"{len(out.unanswered):,} long gaps keep their first fill. For example, "
+            f"{out.unanswered[0]}."
         )
     if out.refusals:
         where = f"They are in {arguments.refused}" if arguments.refused else "--refused lists them"

@@ -7,13 +7,10 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from stream.files.table import Table
 from stream.settings import find_timezone
-
-if TYPE_CHECKING:
-    from stream.pipeline.inpaint import Fill
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 Number = TypeVar("Number", int, float)
@@ -136,20 +133,3 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
             " | ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)),
             "|",
         )
-
-
-def lazy_inpainter(model: str | None) -> "Fill":
-    """Check a model file now, but import torch only if there is a long gap to fill."""
-    from functools import cache
-
-    from stream.files.weights import load_weights
-
-    weights = load_weights("inpaint", model)
-
-    @cache
-    def load() -> "Fill":
-        from stream.models.inpainting import Inpainter
-
-        return Inpainter(weights).fill
-
-    return lambda gaps: load()(gaps)

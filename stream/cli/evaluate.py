@@ -12,7 +12,6 @@ from stream.cli.common import (
     add_group,
     add_input,
     add_seed,
-    lazy_inpainter,
     print_table,
     reading,
     say,
@@ -100,38 +99,24 @@ def evaluate_gaps(arguments: Namespace) -> None:
     """Cut gaps into a file's series, and print each method's errors, as percentages."""
     import numpy as np
 
+    from stream.files.lazy_inpainter import LazyInpainter
     from stream.lab import gap_scores
     from stream.lab.trial import short_gap_trial
 
     settings = load_settings(arguments.config, inpaint_model=arguments.model)
-    fill = lazy_inpainter(settings.inpaint_model)
-    measures = ("MPE", "RMSE", "PKE", "VLE", "EGYE", "FCE")
+    model = LazyInpainter(settings)
     for load, scored, own in _scorable(arguments, settings):
-        trials = {"short": short_gap_trial(load, scored, arguments.seed, own, fill)}
+        rows = gap_scores.table_rows(
+            "short", *short_gap_trial(load, scored, arguments.seed, own, model), {}
+        )
         for label, seconds in LONG_GAPS.items():
             if gaps := gap_scores.cut_gaps(
                 np.random.default_rng(arguments.seed), load, scored, seconds, 300
             ):
-                trials[label] = gaps, fill(gaps)
-        rows = []
-        for label, (gaps, bands) in trials.items():
-            fills = {"gridsieve": [band[1] for band in bands]} | gap_scores.baselines(gaps)
-            errors = {
-                name: gap_scores.fill_errors(gaps, curves) for name, curves in fills.items() if gaps
-            }
-            for name, row in errors.items():
-                ratio = row["MAE"] / max(errors["five-day"]["MAE"], 1e-300)
-                inside = f"{gap_scores.coverage(gaps, bands):.0%}" if name == "gridsieve" else ""
-                rows.append(
-                    (
-                        f"{len(gaps)} x {label}",
-                        name,
-                        *(f"{row[m]:.2f}" for m in measures),
-                        f"{ratio:.2f}",
-                        inside,
-                    )
-                )
-        print_table(("Gaps", "Method", *measures, "Over five-day", "In interval"), rows)
+                methods = ("next", "iterative") if model.has_candidates else ()
+                tops = {method: model.candidates(gaps, 2, method) for method in methods}
+                rows += gap_scores.table_rows(label, gaps, model.fill(gaps), tops)
+        print_table(gap_scores.TABLE_HEADER, rows)
 
 
 def evaluate_soc(arguments: Namespace) -> None:

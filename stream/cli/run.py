@@ -36,6 +36,10 @@ def run(arguments: Namespace) -> None:
     logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("stream").setLevel(logging.INFO)
     logging.getLogger("stream.daemon.batching").setLevel(logging.ERROR)  # Faust's services log here
+    # On a new cluster the first requests for a group's coordinator fail, and are retried.
+    logging.getLogger("aiokafka.consumer.group_coordinator").addFilter(
+        lambda record: "CoordinatorNotAvailable" not in record.getMessage()
+    )
 
     from stream.daemon import run as daemon
 

@@ -1,4 +1,5 @@
 from argparse import ArgumentParser, Namespace
+from functools import partial
 
 from stream.cli.common import (
     Commands,
@@ -20,6 +21,7 @@ from stream.files.ticks import read_ticks
 
 SOC_STEPS = {"tuning": 1500, "scratch": 30_000}
 INPAINT_STEPS = {"tuning": 600, "scratch": 30_000}
+WINDOWS = {"day": 1, "week": 7}
 
 
 def register(commands: Commands) -> None:
@@ -39,6 +41,18 @@ def register(commands: Commands) -> None:
         "--from-scratch",
         action="store_true",
         help="train from nothing, on all of the files and on variations of them",
+    )
+    inpaint.add_argument(
+        "--preset", choices=["published"], help="train the paper's own network, from nothing"
+    )
+    inpaint.add_argument(
+        "--window", choices=WINDOWS, default="day", help="of the preset (default day)"
+    )
+    inpaint.add_argument(
+        "--mask",
+        choices=["central", "peak"],
+        default="central",
+        help="of the preset (default central)",
     )
     _add_common(inpaint, INPAINT_STEPS)
 
@@ -122,31 +136,43 @@ def train_inpaint(arguments: Namespace) -> None:
     from stream.lab.loads import to_loads, without_gross_faults
 
     check_writable(arguments.output, *arguments.file)
-    start = None if arguments.from_scratch else load_weights("inpaint", arguments.model)
+    if (arguments.from_scratch or arguments.preset) and arguments.model:
+        raise InputError("--from-scratch and --preset start from nothing, so leave out --model.")
+    start = load_weights("inpaint", arguments.model)
     loads: list[Load] = []
     for path in arguments.file:
         with reading(path, arguments.timezone) as table:
             loads += map(without_gross_faults, to_loads(read_readings(table)).values())
 
     from stream.lab import train_inpaint as lab
+    from stream.lab.train_published import train_published
 
+    share = 1.0 if arguments.from_scratch else 1 - arguments.holdout
+    before = None if arguments.from_scratch else lab.later_error(start, loads, share)
+    tuning = not (arguments.from_scratch or arguments.preset)
+    train = (
+        partial(train_published, days=WINDOWS[arguments.window], mask=arguments.mask)
+        if arguments.preset
+        else partial(lab.train_inpaint, start_from=start if tuning else None)
+    )
     with progress("Training") as report:
-        weights = lab.train_inpaint(
-            loads if start is None else [load.first(1 - arguments.holdout) for load in loads],
-            start_from=start,
-            steps=arguments.steps or INPAINT_STEPS["scratch" if start is None else "tuning"],
+        weights = train(
+            [load.first(share) for load in loads],
+            steps=arguments.steps or INPAINT_STEPS["tuning" if tuning else "scratch"],
             seed=arguments.seed,
             report=report,
             checkpoint=lambda weights: save_weights(weights, arguments.output),
         )
     save_weights(weights, arguments.output)
     say(f"Wrote {arguments.output}.")
-    if start is not None:
-        before, after = (lab.later_error(w, loads, 1 - arguments.holdout) for w in (start, weights))
+    if before is not None:
+        after = lab.later_error(weights, loads, share)
         header = (
             "Weights",
             f"Error over the five-day baseline's, on the last {arguments.holdout:.0%}",
         )
-        print_table(header, [("Before", f"{before:.3f}"), ("After", f"{after:.3f}")])
+        print_table(
+            header, [(arguments.model or "Shipped", f"{before:.3f}"), ("New", f"{after:.3f}")]
+        )
         if not after < 0.99 * before:
-            print("The new weights are no better. Keep the ones that you started from.")
+            print("The new weights are no better. Keep the others.")

@@ -57,7 +57,9 @@ class _Workers(Collector):
         estimates = CounterMetricFamily(
             "gridsieve_estimates", "Estimates published on fleet.soc.", labels=["quality"]
         )
-        for labels, count in sum((worker.published for worker in self._workers), Counter()).items():
+        for labels, count in sum(
+            (worker.role.published for worker in self._workers), Counter()
+        ).items():
             (points if len(labels) == 2 else estimates).add_metric(
                 [label or "none" for label in labels], count
             )

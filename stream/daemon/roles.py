@@ -24,6 +24,7 @@ Item_contra = TypeVar("Item_contra", contravariant=True)
 
 @dataclass
 class Result(Output):
+    encoded_points: list[Message] = field(default_factory=list)
     unusable: list[tuple[int, Message, str]] = field(default_factory=list)  # offset, message, cause
 
 
@@ -33,6 +34,16 @@ class Role(ABC):
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
+        self.published: Counter[tuple[str | None, ...]] = (
+            Counter()
+        )  # by quality, and a point's reason
+
+    async def prepare(self) -> None:
+        """Wait for what the role needs before its first batch."""
+        return
+
+    def close(self) -> None:
+        return
 
     @abstractmethod
     async def process(

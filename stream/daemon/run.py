@@ -4,7 +4,7 @@ import asyncio
 import logging
 import signal
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 
 import uvloop
 from aiokafka.errors import KafkaError
@@ -18,41 +18,34 @@ from stream.daemon.topics import create_topics
 from stream.daemon.web import serving
 from stream.daemon.worker import Worker
 from stream.errors import BrokerError
-from stream.files.weights import load_weights
 from stream.pipeline.warm_up import compile_kernels
-from stream.settings import Settings
+from stream.settings import ROLES, Settings
 
 log = logging.getLogger(__name__)
 STOP_SECONDS = 25  # within the 30 that container runtimes allow
 
 
-def _inpaint_role(settings: Settings) -> Role:
-    import torch
-
-    from stream.models.inpainting import Inpainter
-
-    if len(settings.roles) > 1:
-        torch.set_num_threads(1)  # leave the other cores to readings and ticks
-    inpainter = Inpainter(load_weights("inpaint", settings.inpaint_model))
-    log.info("BERT-PIN runs on %s", inpainter.device)
-    return InpaintRole(inpainter.fill)
-
-
 def run(settings: Settings) -> None:
     """Run until SIGTERM or SIGINT. Raises if a role fails, with its input left uncommitted."""
     create_topics(settings)
+    # BERT-PIN comes first, so that its process loads torch while the kernels compile here.
     builders: dict[str, Callable[[Settings], Role]] = {
+        "inpaint": InpaintRole,
         "clean": CleanRole,
         "soc": SocRole,
-        "inpaint": _inpaint_role,
     }
-    roles = [build(settings) for name, build in builders.items() if name in settings.roles]
-    if "clean" in settings.roles:
-        compile_kernels()
-    try:
-        uvloop.run(_serve(roles, settings))
-    except KafkaError as error:
-        raise BrokerError(f"Kafka at {settings.broker} failed: {error!r}") from None
+    with ExitStack() as stack:
+        built = {
+            name: stack.enter_context(closing(build(settings)))
+            for name, build in builders.items()
+            if name in settings.roles
+        }
+        if "clean" in built:
+            compile_kernels()
+        try:
+            uvloop.run(_serve([built[name] for name in ROLES if name in built], settings))
+        except KafkaError as error:
+            raise BrokerError(f"Kafka at {settings.broker} failed: {error!r}") from None
 
 
 async def _serve(roles: list[Role], settings: Settings) -> None:
@@ -64,11 +57,13 @@ async def _serve(roles: list[Role], settings: Settings) -> None:
     async with serving(workers, settings.host, settings.port) as address:
         log.info("Serving /metrics, /healthz and /readyz at %s", address)
         await outbox.start()
-        starts = [asyncio.create_task(worker.app.start()) for worker in workers]
+        starts = [asyncio.create_task(worker.start()) for worker in workers]
         while not stop.is_set() and not _failure(workers, starts):
             with suppress(TimeoutError):
                 await asyncio.wait_for(stop.wait(), 0.2)
         failure = _failure(workers, starts)
+        for start in starts:
+            start.cancel()
         try:
             async with asyncio.timeout(STOP_SECONDS):
                 await asyncio.gather(*(worker.stop() for worker in workers))

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import AsyncIterable, AsyncIterator
 from contextlib import asynccontextmanager
 from operator import attrgetter
@@ -23,6 +23,7 @@ from stream.settings import Settings
 log = logging.getLogger(__name__)
 TIMER_SECONDS = 0.5
 STALLED_SECONDS = 60
+SLICE = 1000  # points
 
 
 class Worker:
@@ -40,7 +41,6 @@ class Worker:
         self._stopping = self._recovering = False
         self._failure: BaseException | None = None
         self.backlog: int | None = None
-        self.published: Counter[tuple[str, ...]] = Counter()
 
         group = settings.topic(f"gridsieve.{role.name}")
         self.app = BatchApp(
@@ -152,6 +152,9 @@ class Worker:
     async def _publish(self, out: Result, partition: int) -> None:
         send, topic = self._outbox.send, self._settings.topic
         await send(topic(messages.CLEAN), [(p.series.encode(), encode(p)) for p in out.points])
+        for first in range(0, len(out.encoded_points), SLICE):
+            await send(topic(messages.CLEAN), out.encoded_points[first : first + SLICE])
+            await asyncio.sleep(0)  # live readings go between the slices
         await send(topic(messages.SOC), [(e.fleet.encode(), encode(e)) for e in out.estimates])
         await send(topic(messages.GAPS), [(r.series.encode(), encode(r)) for r in out.requests])
         await send(topic(messages.ALERTS), [(a.source.encode(), encode(a)) for a in out.alerts])
@@ -159,8 +162,8 @@ class Worker:
             await send(
                 topic(messages.DEAD_LETTERS), dead_letters(self._source, partition, *unusable)
             )
-        self.published.update(map(attrgetter("quality", "reason"), out.points))
-        self.published.update((estimate.quality,) for estimate in out.estimates)
+        self.role.published.update(map(attrgetter("quality", "reason"), out.points))
+        self.role.published.update((estimate.quality,) for estimate in out.estimates)
         self.role.counts.update(
             gap_requests=len(out.requests),
             alerts=sum(alert.state == "firing" for alert in out.alerts),
@@ -213,6 +216,10 @@ class Worker:
 
     async def _on_revoked(self, *_: object, **__: object) -> None:
         await self._hand_over()
+
+    async def start(self) -> None:
+        await self.role.prepare()
+        await self.app.start()
 
     async def stop(self) -> None:
         """Checkpoint, unless something has failed, and leave the group."""

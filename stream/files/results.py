@@ -9,16 +9,31 @@ from stream.pipeline.output import Refusal
 from stream.timestamps import iso, to_datetime
 
 
-def write_points(path: Path, points: Iterable[Point]) -> None:
-    header = ("series", "timestamp", "value", "raw", "quality", "method", "reason", "low", "high")
-    write_csv(
-        path,
-        header,
-        (
-            (p.series, iso(p.ts), p.value, p.raw, p.quality, p.method, p.reason, p.low, p.high)
-            for p in points
-        ),
-    )
+def write_points(path: Path, points: Iterable[Point], candidates: int = 0) -> None:
+    header = ["series", "timestamp", "value", "raw", "quality", "method", "reason", "low", "high"]
+    header += [
+        f"{name}_{rank + 1}" for rank in range(candidates) for name in ("candidate", "probability")
+    ]
+    blank = (None,) * 2 * candidates
+
+    def row(p: Point) -> tuple[object, ...]:
+        more = (
+            (x for c in p.candidates for x in (c.value, c.probability)) if p.candidates else blank
+        )
+        return (
+            p.series,
+            iso(p.ts),
+            p.value,
+            p.raw,
+            p.quality,
+            p.method,
+            p.reason,
+            p.low,
+            p.high,
+            *more,
+        )
+
+    write_csv(path, header, map(row, points))
 
 
 def write_estimates(path: Path, estimates: Iterable[Estimate]) -> None:

@@ -11,6 +11,7 @@ from stream.errors import InputError
 from stream.files.output import replacing
 from stream.models.arrays import Singles
 from stream.models.weights import Kind, Weights
+from stream.settings import Settings
 
 VERSION = 1
 SHIPPED = Path(__file__).parent.parent / "weights"
@@ -52,3 +53,13 @@ def load_weights(kind: Kind, path: Path | str | None = None) -> Weights:
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
         problem = f"is damaged or is not a gridsieve model ({error})"
     raise InputError(f"{path} {problem}.")
+
+
+def load_inpainting_weights(settings: Settings) -> Weights:
+    weights = load_weights("inpaint", settings.inpaint_model)
+    if settings.candidates and weights.is_published_preset:
+        raise InputError(
+            f"{settings.inpaint_model} is of the published preset, which gives no candidates. "
+            "Set candidates to 0."
+        )
+    return weights

@@ -10,12 +10,11 @@ from stream.messages import TICK_SECONDS, Tick
 from stream.models.arrays import Floats
 from stream.timestamps import HOUR
 
-MIX = {
-    name: FAULTS[name]
-    for name in ("spike 50%", "garbage", "frozen", "dropout", "unit slip", "sign")
-} | {
-    "short gap": gap(0, HOUR - 1),
+MIX = {  # the longest first, since each needs an untouched stretch
     "long gap": gap(2 * HOUR, 5 * HOUR),
+    **{name: FAULTS[name] for name in ("frozen", "dropout", "unit slip", "sign")},
+    "short gap": gap(0, HOUR - 1),
+    **{name: FAULTS[name] for name in ("spike 50%", "garbage")},
 }
 
 

@@ -78,10 +78,12 @@ def varied_scene(rng: np.random.Generator, loads: Sequence[Load]) -> Load:
     return Load(values, scene.temperature, step)
 
 
-def cut_gap(load: Load, start: int, length: int, history_days: float) -> Gap:
+def cut_gap(
+    load: Load, start: int, length: int, history_days: float, after: int | None = None
+) -> Gap:
     """Return a gap with what the daemon would know of it. `Gap.values` still holds the truth."""
     first = max(start - int(history_days * load.per_day), 0)
-    span = slice(first, start + length + context_after(length, load.step))
+    span = slice(first, start + length + (after or context_after(length, load.step)))
     return Gap(
         load.values[span], load.temperature[span], start - first, start - first + length, load.step
     )

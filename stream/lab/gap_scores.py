@@ -1,16 +1,19 @@
 """Score fills of gaps whose truth is known."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from stream.lab.gap_examples import cut_gap
 from stream.lab.load_simulator import Load
 from stream.models.arrays import Bools, Floats
-from stream.models.gap_window import Gap, context_after
+from stream.models.gap_window import Candidates, Gap, context_after
 from stream.models.similar_days import five_day_baseline, straight_line
 from stream.pipeline.history import MOST_SLOTS
 from stream.timestamps import DAY
+
+MEASURES = ("MPE", "RMSE", "PKE", "VLE", "EGYE", "FCE")
+TABLE_HEADER = ("Gaps", "Method", *MEASURES, "Over five-day", "In interval", "PoCP")
 
 
 def cut_gaps(
@@ -74,3 +77,42 @@ def coverage(gaps: Sequence[Gap], bands: Sequence[Floats]) -> float:
         (b[0] <= truth_of(g)) & (truth_of(g) <= b[-1]) for g, b in zip(gaps, bands, strict=True)
     ]
     return float(np.concatenate(inside).mean())
+
+
+def closer_share(gaps: Sequence[Gap], tops: Sequence[Candidates]) -> float:
+    """Return the paper's PoCP: how often the second curve is nearer the truth than the first."""
+    misses = np.hstack(
+        [abs(top.curves[:2] - truth_of(gap)) for gap, top in zip(gaps, tops, strict=True)]
+    )
+    return float(np.mean(misses[1] < misses[0]))
+
+
+def table_rows(
+    label: str,
+    gaps: Sequence[Gap],
+    bands: Sequence[Floats],
+    tops: Mapping[str, Sequence[Candidates]],
+) -> list[tuple[str, ...]]:
+    """Return a row under TABLE_HEADER for gridsieve, each baseline and each second candidate."""
+    if not gaps:
+        return []
+    methods = {"gridsieve": ([band[1] for band in bands], f"{coverage(gaps, bands):.0%}", "")}
+    methods |= {name: (fills, "", "") for name, fills in baselines(gaps).items()}
+    for name, found in tops.items():
+        methods[f"2nd, {name}"] = (
+            [top.curves[1] for top in found],
+            "",
+            f"{closer_share(gaps, found):.0%}",
+        )
+    errors = {name: fill_errors(gaps, fills) for name, (fills, _, _) in methods.items()}
+    yardstick = max(errors["five-day"]["MAE"], 1e-300)
+    return [
+        (
+            f"{len(gaps)} x {label}",
+            name,
+            *(f"{errors[name][m]:.2f}" for m in MEASURES),
+            f"{errors[name]['MAE'] / yardstick:.2f}",
+            *rest,
+        )
+        for name, (_, *rest) in methods.items()
+    ]

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from stream.models.arrays import Singles
 
+CHECKPOINT_STEPS = 1000
 Report = Callable[[int, int], None]  # (done, total)
 
 
@@ -39,3 +40,14 @@ def optimise(
 
 def tensors_of(network: nn.Module) -> dict[str, Singles]:
     return {name: t.detach().cpu().numpy().copy() for name, t in network.state_dict().items()}
+
+
+def with_checkpoints(report: Report, save: Callable[[int], None]) -> Report:
+    """Return `report`, made to call `save` with the steps done now and then."""
+
+    def after_step(done: int, total: int) -> None:
+        report(done, total)
+        if done % CHECKPOINT_STEPS == 0 and done < total:
+            save(done)
+
+    return after_step

@@ -11,7 +11,7 @@ from stream.errors import InputError
 from stream.lab.gap_examples import excerpt, random_gap, varied_scene
 from stream.lab.gap_scores import baselines, cut_gaps, fill_errors
 from stream.lab.load_simulator import Load
-from stream.lab.optimise import Report, optimise, tensors_of
+from stream.lab.optimise import Report, optimise, tensors_of, with_checkpoints
 from stream.models.arrays import Singles
 from stream.models.bert_pin import BertPin, Shape, best_device, quantiles, soft_bins
 from stream.models.gap_window import BEFORE, CHANNELS, GAP, TOKENS, Window
@@ -24,7 +24,6 @@ GAPS_PER_SCENE = 8
 POOL = 40_000  # examples are reused a few times, as making one costs as much as learning it
 FRESH = 24  # examples replaced at each step
 REVEALED = 0.08  # of the gaps have their ends shown, as the iterative candidates need
-CHECKPOINT_STEPS = 1000
 
 
 def _examples(
@@ -79,6 +78,10 @@ def train_inpaint(
     torch.manual_seed(seed)
     device = best_device()
     network = (network_from(start_from) if start_from else BertPin(Shape())).to(device)
+    if not isinstance(network, BertPin):
+        raise InputError(
+            "A model of the published preset cannot be tuned. Train it anew with --preset."
+        )
     examples = _examples(rng, loads, varied_share=0.3 if start_from else 0.9)
     tokens = np.zeros((POOL, TOKENS, CHANNELS), np.float32)
     targets = np.zeros((POOL, GAP), np.float32)
@@ -97,11 +100,7 @@ def train_inpaint(
         notes = {"steps": done, "seed": seed, "series": len(loads), "tuned": bool(start_from)}
         return Weights("inpaint", asdict(network.shape), tensors_of(network), notes)
 
-    def after_step(done: int, total: int) -> None:
-        report(done, total)
-        if done % CHECKPOINT_STEPS == 0 and done < total:
-            checkpoint(weights(done))
-
+    after_step = with_checkpoints(report, lambda done: checkpoint(weights(done)))
     optimise(network.parameters(), loss, steps, 2e-4 if start_from else 2e-3, after_step)
     return weights(steps)
 

@@ -12,9 +12,9 @@ from stream.messages import Point, Reading
 from stream.models.arrays import Bools, Floats
 from stream.models.gap_window import Gap
 from stream.pipeline.cleaner import Cleaner
-from stream.pipeline.inpaint import Fill, answer
+from stream.pipeline.inpaint import Model, answer
 from stream.pipeline.output import Output
-from stream.settings import SeriesSettings
+from stream.settings import SeriesSettings, Settings
 from stream.timestamps import DAY, HOUR
 
 WARM_UP = 14 * DAY
@@ -44,14 +44,14 @@ def to_readings(name: str, load: Load) -> list[Reading]:
 
 
 def run_cleaner(
-    load: Load, settings: SeriesSettings | None = None, fill: Fill | None = None
+    load: Load, settings: SeriesSettings | None = None, model: Model | None = None
 ) -> Answers:
     cleaner, out = Cleaner("trial", settings or SeriesSettings()), Output()
     for reading in to_readings("trial", load):
         cleaner.push(reading, out)
     first: dict[int, Point] = {}
     best: dict[int, Point] = {}
-    for point in out.points + (answer(out.requests, fill) if fill else []):
+    for point in out.points + (answer(out.requests, model, Settings())[0] if model else []):
         slot = round((point.ts.timestamp() - load.start) / load.step)
         first.setdefault(slot, point)
         if best.setdefault(slot, point).revision < point.revision:
@@ -94,11 +94,11 @@ def short_gap_trial(
     scored: Bools,
     seed: int,
     settings: SeriesSettings | None = None,
-    fill: Fill | None = None,
+    model: Model | None = None,
 ) -> tuple[list[Gap], list[Floats]]:
     """Cut gaps of under an hour, or of one reading. Return them and the cleaner's bands."""
     faulty, spoilt = inject(np.random.default_rng(seed), load, gap(0, HOUR - 1), scored, 0.04)
-    answers = run_cleaner(faulty, settings, fill)
+    answers = run_cleaner(faulty, settings, model)
     bands = np.array([answers.low, answers.value, answers.high])
     edges = (np.flatnonzero(np.diff(spoilt)) + 1).reshape(-1, 2).tolist()
     spans = [(start, stop) for start, stop in edges if not np.isnan(bands[:, start:stop]).any()]

@@ -63,13 +63,17 @@ class BertPin(nn.Module):
         return logits
 
 
-def quantiles(logits: Tensor, levels: tuple[float, ...]) -> Tensor:
-    """Return the errors below which each level of probability lies: (..., bin) -> (..., level)."""
+def shares(logits: Tensor, levels: tuple[float, ...]) -> Tensor:
+    """Return the share of the bins that holds each level of probability: (bin) -> (level)."""
     probability = logits.softmax(-1).unsqueeze(-2)
     before = probability.cumsum(-1) - probability
     wanted = logits.new_tensor(levels).unsqueeze(-1)
-    share = ((wanted - before) / probability.clamp_min(1e-12)).clamp(0, 1).mean(-1)
-    return torch.sinh((2 * share - 1) * REACH)
+    return ((wanted - before) / probability.clamp_min(1e-12)).clamp(0, 1).mean(-1)
+
+
+def quantiles(logits: Tensor, levels: tuple[float, ...]) -> Tensor:
+    """Return the errors below which each level of probability lies."""
+    return torch.sinh((2 * shares(logits, levels) - 1) * REACH)
 
 
 def soft_bins(errors: Tensor, bins: int) -> Tensor:

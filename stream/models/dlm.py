@@ -24,7 +24,7 @@ from stream.models.daily_shape import (
 from stream.models.jit import kernel
 from stream.models.repeats import NO_LIMIT, RUNS, end_run, set_limit
 
-REGRESSORS = 11
+REGRESSORS = 12
 RECENT = 8  # readings that make the local level
 CELLS = 48  # parts of the day, each with its own variance
 DISCOUNT = 0.9993
@@ -151,6 +151,9 @@ def _set_regressors(m: np.void, values: Singles, place: int, lags: Ints) -> None
     departure = last - usual_level(values, place, lags, 1)
     m["departure"] = 0.0 if np.isnan(departure) else departure
     x[10] = min(max(m["departure"], -3 * m["wander"]), 3 * m["wander"]) / 4
+    # A step that is switched by a clock is surer than the small changes that are mostly noise.
+    step = x[3] + x[8]
+    x[11] = step if abs(step - x[4]) > 4 * m["noise"] < abs(step) else 0.0
     for i in range(3):
         if np.isnan(x[i]):
             x[i] = 0.0

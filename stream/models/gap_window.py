@@ -33,13 +33,21 @@ class Gap:
     step: int  # seconds
 
 
+@dataclass(frozen=True)
+class Candidates:
+    """Curves that could fill a gap, the likeliest first."""
+
+    curves: Floats  # a row each
+    probabilities: Floats  # among these curves; they add up to 1
+
+
 def context_after(length: int, step: int) -> int:
     """Return how many readings should follow a gap before it is filled."""
     return min(margin(length), DAY // 2 // step)
 
 
 @kernel
-def _pooled(values: Floats, edges: Floats, lag: int) -> Floats:
+def pooled(values: Floats, edges: Floats, lag: int) -> Floats:
     """Return the mean of the known values between each pair of edges, `lag` readings earlier."""
     means = np.full(len(edges) - 1, np.nan)
     for token in range(len(means)):
@@ -86,11 +94,11 @@ class Window:
 
         self.line = self._line(0)
         self.bends = np.array(
-            [_pooled(self.values, self.edges, lag) - self._line(lag) for lag in self.lags]
+            [pooled(self.values, self.edges, lag) - self._line(lag) for lag in self.lags]
         ).reshape(len(self.lags), len(self.line))
         self.bend = np.nan_to_num(_mean_row(self.bends[:BASELINE_DAYS]))
         self.baseline = self.line + self.bend
-        self.error = _pooled(self.values, self.edges, 0) - self.baseline
+        self.error = pooled(self.values, self.edges, 0) - self.baseline
         near = self.error[max(BEFORE - margin(self.size), 0) :]
         disagreement = _rms((self.bends[:SIMILAR] - self.bend)[:, self.inside].ravel())
         floor = 1e-4 * float(np.abs(self.baseline).mean()) + 1e-30
@@ -103,7 +111,7 @@ class Window:
 
     def target(self, truth: Floats) -> Floats:
         """Return what the network should answer for each token of the gap."""
-        return (_pooled(truth, self.edges, 0) - self.baseline)[self.inside] / self.scale
+        return (pooled(truth, self.edges, 0) - self.baseline)[self.inside] / self.scale
 
     def reveal(self, errors: Floats) -> None:
         """Treat the gap's tokens as known to have these scaled errors; NaN leaves one masked."""
@@ -167,10 +175,10 @@ class Window:
 
     def _weather(self) -> list[Floats]:
         """Return where temperature is known, its level, its anomaly, and the load it implies."""
-        today = _pooled(self.gap.temperature, self.edges, 0)
+        today = pooled(self.gap.temperature, self.edges, 0)
         if np.isnan(today).all() or not len(self.lags):
             return [np.zeros(len(today))] * 5
-        past = np.array([_pooled(self.gap.temperature, self.edges, lag) for lag in self.lags])
+        past = np.array([pooled(self.gap.temperature, self.edges, lag) for lag in self.lags])
         warmer = np.vstack([today, past]) - _mean_row(past[:BASELINE_DAYS])
         left, right = warmer[:, [BEFORE - 1]], warmer[:, [self.inside.stop]]
         bent = warmer - left - (right - left) * self.across
@@ -206,7 +214,7 @@ class Window:
             [
                 self.values[places - lag]
                 - np.interp(
-                    places, self.centres[inner], _pooled(self.values, self.edges, lag)[inner]
+                    places, self.centres[inner], pooled(self.values, self.edges, lag)[inner]
                 )
                 for lag in self.lags[:SIMILAR]
             ]

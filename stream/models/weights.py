@@ -14,3 +14,7 @@ class Weights:
     shape: dict[str, int]  # the arguments of the network's `Shape`
     tensors: dict[str, Singles]
     notes: dict[str, Any] = field(default_factory=dict)  # how it was trained
+
+    @property
+    def is_published_preset(self) -> bool:
+        return "window_days" in self.shape

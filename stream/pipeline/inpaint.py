@@ -2,18 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from datetime import timedelta
+from typing import Protocol
 
 import numpy as np
 
 from stream.errors import InputError
-from stream.messages import GapRequest, Point
+from stream.messages import Candidate, GapRequest, Point
 from stream.models.arrays import Floats
-from stream.models.gap_window import Gap
+from stream.models.gap_window import Candidates, Gap
 from stream.pipeline.mender import REQUEST_VERSION
 from stream.pipeline.register import add_up_to
-from stream.settings import STEPS
+from stream.settings import STEPS, Settings
 
-Fill = Callable[[Sequence[Gap]], list[Floats]]  # as `Inpainter.fill`
+Fill = Callable[[Sequence[Gap]], list[Floats]]  # as `Model.fill`
+
+
+class Model(Protocol):
+    """What `Inpainter` offers, named here so that the pipeline does not import torch."""
+
+    def fill(self, gaps: Sequence[Gap]) -> list[Floats]: ...
+    def candidates(self, gaps: Sequence[Gap], count: int, method: str) -> list[Candidates]: ...
 
 
 def to_gap(request: GapRequest) -> Gap:
@@ -38,37 +46,63 @@ def to_gap(request: GapRequest) -> Gap:
     )
 
 
-def _points(request: GapRequest, bands: Floats) -> list[Point]:
-    if not np.isfinite(bands).all():
-        raise ArithmeticError(f'the model gave no finite fill for "{request.series}"')
-    wanted = np.array([reason is not None for reason in request.reasons])
+def _points(request: GapRequest, bands: Floats, top: Candidates | None) -> list[Point]:
+    rows = bands if top is None else np.vstack([bands, top.curves])
+    if not np.isfinite(rows).all():
+        raise ArithmeticError("the fill is not finite")
     if request.total is not None:
-        bands[:, wanted] += (
-            add_up_to(bands[1, wanted].clip(request.min), request.total) - bands[1, wanted]
-        )
-    bands = bands.clip(request.min, request.max)
-    bands = bands.round(6 - int(np.floor(np.log10(np.abs(bands).max() or 1.0))))
-    step = timedelta(seconds=request.step)
-    rows = zip(request.raws, request.reasons, bands.T.tolist(), strict=True)
-    return [
-        Point(
-            request.series,
-            request.ts + i * step,
-            value,
-            raw,
-            "estimated",
-            "bert_pin",
-            reason,
-            low,
-            high,
-            request.revision,
-        )
-        for i, (raw, reason, (low, value, high)) in enumerate(rows)
-        if reason is not None
-    ]
+        wanted = np.array([reason is not None for reason in request.reasons])
+        shifts = [
+            add_up_to(row[wanted].clip(request.min), request.total) - row[wanted] for row in rows
+        ]
+        rows[:, wanted] += [shifts[1], shifts[1], shifts[1], *shifts[3:]]
+    rows = rows.clip(request.min, request.max)
+    rows = rows.round(6 - int(np.floor(np.log10(np.abs(rows[:3]).max() or 1.0))))
+    chances = [] if top is None else top.probabilities.round(4).tolist()
+    step, points = timedelta(seconds=request.step), []
+    for i, (low, value, high, *others) in enumerate(rows.T.tolist()):
+        if (reason := request.reasons[i]) is not None:
+            ts, listed = request.ts + i * step, list(map(Candidate, others, chances)) or None
+            points.append(
+                Point(
+                    request.series,
+                    ts,
+                    value,
+                    request.raws[i],
+                    "estimated",
+                    "bert_pin",
+                    reason,
+                    low,
+                    high,
+                    request.revision,
+                    listed,
+                )
+            )
+    return points
 
 
-def answer(requests: Sequence[GapRequest], fill: Fill) -> list[Point]:
-    """Return the points that supersede the first fill of each gap."""
-    fills = fill([to_gap(request) for request in requests])
-    return [point for pair in zip(requests, fills, strict=True) for point in _points(*pair)]
+def answer(
+    requests: Sequence[GapRequest], model: Model, settings: Settings
+) -> tuple[list[Point], dict[int, str]]:
+    """Return the points that supersede each gap's first fill.
+
+    Also return the cause for each request, by its place, that got no answer. Its first fill
+    stands, and the other requests are answered all the same.
+    """
+    try:
+        gaps = [to_gap(request) for request in requests]
+        tops: Sequence[Candidates | None] = [None] * len(gaps)
+        if settings.candidates and gaps:
+            tops = model.candidates(gaps, settings.candidates, settings.candidate_method)
+        answers = zip(requests, model.fill(gaps) if gaps else [], tops, strict=True)
+        return [point for each in answers for point in _points(*each)], {}
+    except Exception as error:
+        if len(requests) == 1:
+            return [], {
+                0: str(error) if isinstance(error, InputError) else f"the model failed: {error!r}"
+            }
+    half = len(requests) // 2
+    (first, failed), (second, more) = (
+        answer(part, model, settings) for part in (requests[:half], requests[half:])
+    )
+    return first + second, failed | {half + place: cause for place, cause in more.items()}

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from stream.messages import Point, Reading
 from stream.pipeline.cleaner import Cleaner
-from stream.pipeline.inpaint import Fill, answer
+from stream.pipeline.inpaint import Model, answer
 from stream.pipeline.output import Output
 from stream.settings import Settings
 
@@ -31,23 +31,32 @@ class Winners:
         return [known[ts] for known in self.series.values() for ts in sorted(known)]
 
 
+@dataclass
+class Cleaned(Output):
+    unanswered: list[str] = field(
+        default_factory=list
+    )  # why, for each long gap that the model failed on
+
+
 def clean_readings(
     readings: Sequence[Reading],
     settings: Settings,
-    fill: Fill | None,
+    model: Model | None,
     report: Callable[[int, int], None] = lambda done, total: None,
-) -> Output:
-    """Return the winning points, and all alerts and refusals. With no `fill`, first fills stand."""
+) -> Cleaned:
+    """Return the winning points, alerts and refusals. With no `model`, first fills stand."""
     cleaners: dict[str, Cleaner] = {}
-    out, winners = Output(), Winners()
+    out, winners = Cleaned(), Winners()
     for first in range(0, len(readings), CHUNK):
         for reading in readings[first : first + CHUNK]:
             if (cleaner := cleaners.get(name := reading.series)) is None:
                 cleaner = cleaners[name] = Cleaner(name, settings.for_series(name))
             cleaner.push(reading, out)
         winners.update(out.points)
-        if fill and out.requests:
-            winners.update(answer(out.requests, fill))
+        if model and out.requests:
+            points, failures = answer(out.requests, model, settings)
+            winners.update(points)
+            out.unanswered += failures.values()
         out.points, out.requests = [], []
         report(min(first + CHUNK, len(readings)), len(readings))
     for cleaner in cleaners.values():

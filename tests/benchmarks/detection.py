@@ -19,8 +19,12 @@ KINDS = {"spike 50%": 0.01, "spike 10%": 0.01, "frozen": 0.03, "dropout": 0.03}
 def short_gaps(load, scored):
     """Return the error over the better baseline's, and the share of truths in the interval."""
     gaps, bands = short_gap_trial(load, scored, seed=0)
-    best = min(gap_scores.fill_errors(gaps, fills)["MAE"] for fills in gap_scores.baselines(gaps).values())
-    return gap_scores.fill_errors(gaps, [band[1] for band in bands])["MAE"] / best, gap_scores.coverage(gaps, bands)
+    best = min(
+        gap_scores.fill_errors(gaps, fills)["MAE"] for fills in gap_scores.baselines(gaps).values()
+    )
+    return gap_scores.fill_errors(gaps, [band[1] for band in bands])[
+        "MAE"
+    ] / best, gap_scores.coverage(gaps, bands)
 
 
 def each_series():
@@ -45,17 +49,39 @@ def each_series():
                 rates[rival][kind].append(peer(faulty, setting)[wanted].mean())
                 seconds[rival] += time.process_time() - began
         ratio, covered = short_gaps(load, scored) if load.step < 3600 else (None, None)
-        rows.append([*row, f"{100 * inside:.0f}", *((f"{ratio:.2f}", f"{100 * covered:.0f}") if ratio else ("", ""))])
+        rows.append(
+            [
+                *row,
+                f"{100 * inside:.0f}",
+                *((f"{ratio:.2f}", f"{100 * covered:.0f}") if ratio else ("", "")),
+            ]
+        )
         rates["gaps"]["ratio"] += [ratio] if ratio else []
     print(f"Short gaps: {np.mean(rates.pop('gaps')['ratio']):.3f} of the better baseline's error\n")
-    header = ("Untouched", "±50%", "at once", "±10%", "Frozen", "Dropout", "In interval", "Gap error", "In interval")
+    header = (
+        "Untouched",
+        "±50%",
+        "at once",
+        "±10%",
+        "Frozen",
+        "Dropout",
+        "In interval",
+        "Gap error",
+        "In interval",
+    )
     print_table(("Series", *header), rows)
     print()
     means = [
-        (name, *(f"{100 * np.mean(r):.2f}" for r in kinds.values()), f"{seconds[name] / seconds['gridsieve']:.2f}")
+        (
+            name,
+            *(f"{100 * np.mean(r):.2f}" for r in kinds.values()),
+            f"{seconds[name] / seconds['gridsieve']:.2f}",
+        )
         for name, kinds in rates.items()
     ]
-    print_table(("Method", "Untouched", "±50%", "±10%", "Frozen", "Dropout", "CPU, over gridsieve's"), means)
+    print_table(
+        ("Method", "Untouched", "±50%", "±10%", "Frozen", "Dropout", "CPU, over gridsieve's"), means
+    )
 
 
 def eia_labels():
@@ -68,7 +94,10 @@ def eia_labels():
         replaced = run_cleaner(load).replaced
         faulty += replaced[scored & (labels != "OKAY")].tolist()
         okay += replaced[scored & (labels == "OKAY")].tolist()
-    print(f"\neia930: {np.mean(faulty):.1%} of {len(faulty)} labelled faulty and {np.mean(okay):.2%} of OKAY are replaced")
+    print(
+        f"\neia930: {np.mean(faulty):.1%} of {len(faulty)} labelled faulty and "
+        f"{np.mean(okay):.2%} of OKAY are replaced"
+    )
 
 
 def homes():
@@ -78,7 +107,10 @@ def homes():
         if int(name[-1]) % 2:
             scored = ~np.isnan(load.values) & (np.arange(len(load.values)) * load.step >= WARM_UP)
             shares.append(run_cleaner(load).replaced[scored].mean())
-    print(f"London: {np.mean(shares):.2%} replaced over {len(shares)} homes; {np.sum(np.array(shares) > 0.003)} over 0.3%, the worst {max(shares):.2%}")
+    print(
+        f"London: {np.mean(shares):.2%} replaced over {len(shares)} homes; "
+        f"{np.sum(np.array(shares) > 0.003)} over 0.3%, the worst {max(shares):.2%}"
+    )
 
 
 if __name__ == "__main__":

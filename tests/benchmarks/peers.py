@@ -41,7 +41,9 @@ def by_river(load, sigmas):
 def by_pecos(load, setting):
     """pecos's tests for range, abrupt change and stagnation, with bounds that were learnt."""
     low, high, jump, repeats = setting
-    frame = pd.DataFrame({"x": load.values}, pd.date_range("2020", periods=len(load.values), freq=f"{load.step}s"))
+    frame = pd.DataFrame(
+        {"x": load.values}, pd.date_range("2020", periods=len(load.values), freq=f"{load.step}s")
+    )
     passed = pecos.monitoring.check_range(frame, [low, high])["mask"]
     passed &= pecos.monitoring.check_increment(frame, [None, jump])["mask"]
     passed &= pecos.monitoring.check_increment(frame, [1e-12, None], min_failures=repeats)["mask"]

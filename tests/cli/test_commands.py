@@ -184,3 +184,31 @@ def test_a_fleet_follows_a_regulation_signal_from_a_file(gridsieve, tmp_path):
         167.5,
         67.5,
     ]
+
+
+@pytest.mark.parametrize("options", [[], ["--window", "week", "--mask", "peak"]])
+def test_the_published_preset_trains_and_fills(gridsieve, folder, tmp_path, options):
+    model = tmp_path / "model"
+    gridsieve(
+        "train",
+        "inpaint",
+        folder / "sound.csv",
+        "--preset",
+        "published",
+        "--steps",
+        1,
+        "--holdout",
+        0.05,
+        "-o",
+        model,
+        *options,
+    )
+    gridsieve("clean", folder / "load.csv", "-o", tmp_path / "out.csv", "--model", model)
+    assert "bert_pin" in {row["method"] for row in rows(tmp_path / "out.csv")}
+
+
+def test_clean_adds_candidates_for_long_gaps_only(gridsieve, folder, tmp_path):
+    gridsieve("clean", folder / "load.csv", "-o", tmp_path / "out.csv", "--candidates", 2)
+    table = rows(tmp_path / "out.csv")
+    assert list(table[0])[9:] == ["candidate_1", "probability_1", "candidate_2", "probability_2"]
+    assert {row["method"] for row in table if row["candidate_2"]} == {"bert_pin"}

@@ -1,6 +1,8 @@
 import asyncio
 import base64
 import json
+import multiprocessing
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -10,9 +12,7 @@ from stream.daemon.clean_role import CleanRole
 from stream.daemon.dead_letters import dead_letters
 from stream.daemon.inpaint_role import InpaintRole
 from stream.daemon.soc_role import SocRole
-from stream.files.weights import load_weights
 from stream.messages import Reading, encode, reading_json, tick_json
-from stream.models.inpainting import Inpainter
 from stream.pipeline.cleaner import Cleaner
 from stream.settings import Settings
 from tests.fleets import ticks
@@ -94,17 +94,14 @@ def test_a_silent_fleet_is_stale():
     ]
 
 
-def test_a_batch_too_large_for_memory_is_halved_and_a_bad_request_is_set_aside():
-    real = Inpainter(load_weights("inpaint")).fill
-
-    def cramped(gaps):
-        if len(gaps) > 2:
-            raise MemoryError
-        return real(gaps)
-
+def test_the_models_process_is_started_again_if_it_dies_and_a_bad_request_is_set_aside():
     request = encode(push(readings(without(load(), NOON, NOON + 4))).requests[0])
-    out = process(InpaintRole(cramped), [request] * 5 + [b"{}"] + [request] * 2)
-    assert (len(out.points), [offset for offset, _, _ in out.unusable]) == (7 * 4, [5])
+    with closing(InpaintRole(Settings())) as role:
+        asyncio.run(role.prepare())
+        (child,) = multiprocessing.active_children()
+        child.kill()
+        out = process(role, [request] * 5 + [b"{}"] + [request] * 2)
+    assert (len(out.encoded_points), [offset for offset, _, _ in out.unusable]) == (7 * 4, [5])
 
 
 @pytest.mark.parametrize(

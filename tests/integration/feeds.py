@@ -25,7 +25,5 @@ def faulty_feed(series=6, days=20):
 
 def undisturbed(feed, inpaint=True):
     """Return the winning points and the alerts."""
-    out = clean_readings(
-        feed, Settings(), Inpainter(load_weights("inpaint")).fill if inpaint else None
-    )
+    out = clean_readings(feed, Settings(), Inpainter(load_weights("inpaint")) if inpaint else None)
     return by_series(out.points), set(out.alerts)

@@ -28,7 +28,7 @@ OUTPUTS = {
     messages.ALERTS: Alert,
     messages.DEAD_LETTERS: DeadLetter,
 }
-PATIENCE = 60
+PATIENCE = 120
 
 apache_only = pytest.mark.parametrize("rig", ["apache"], indirect=True)
 

@@ -21,7 +21,7 @@ def test_the_daemon_publishes_what_the_file_commands_do_and_carries_on_after_a_r
     rig.send(feed[:7000] + fleet[:300])
     rig.until(lambda: metric(daemon, "gridsieve_messages_total", role="clean"), 7000)
     rig.until(rig.estimates, expected[:300])
-    assert daemon.get("/healthz") == (200, "clean: ok\nsoc: ok\ninpaint: ok\n")
+    assert daemon.get("/healthz") == (200, "clean: ok\ninpaint: ok\nsoc: ok\n")
     assert metric(daemon, "gridsieve_points_total", quality="estimated", reason="stuck") > 0
     assert metric(daemon, "gridsieve_estimates_total", quality="warming_up") == 124
     assert daemon.stop() == 0

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -53,11 +54,11 @@ def test_real_load_is_mended_the_same_through_kafka(
     rig.until(matches)
     points = rig.winners()
     assert np.mean([p.method != "measured" for p in points if p.raw in spikes]) >= 0.99
+    # May in Chevak has real faults: one value held for hours on end, which ought to be replaced.
+    untouched = (p for p in points if p.raw is not None and p.raw not in spikes)
+    runs = (list(run) for _, run in groupby(untouched, lambda point: point.raw))
     assert (
-        np.mean(
-            [p.method != "measured" for p in points if p.raw is not None and p.raw not in spikes]
-        )
-        < 0.01
+        np.mean([p.method != "measured" for run in runs if len(run) < per_hour for p in run]) < 0.01
     )
     assert (
         sum(p.method == "bert_pin" and p.raw is None for p in points) >= 0.995 * absent

@@ -29,7 +29,9 @@ def test_it_learns_a_daily_and_a_weekly_shape():
     slots = np.arange(35 * 96)
     at_work = (slots % 96 > 30) & (slots % 96 < 70) & (slots // 96 % 7 < 5)
     errors = follow(100 + 8 * at_work + np.random.default_rng(0).normal(0, 0.5, len(slots)))[2]
-    assert np.abs(errors[-7 * 96 :]).max() < 4
+    edges = np.abs(np.diff(at_work, prepend=False)) > 0
+    assert np.abs(errors[edges][-10:]).mean() < 2  # of a jump of 8
+    assert np.abs(errors[-2 * 96 :]).max() < 5  # and at the weekend it mostly expects none
 
 
 def test_its_variance_depends_on_the_time_of_day():

@@ -6,7 +6,9 @@ from stream.files.weights import load_weights
 from stream.lab import gap_scores
 from stream.lab.load_simulator import simulate_load
 from stream.lab.trial import short_gap_trial, sound_readings
-from stream.models.bert_pin import quantiles, soft_bins
+from stream.models import candidates
+from stream.models import published_bert_pin as published
+from stream.models.bert_pin import BertPin, quantiles, soft_bins
 from stream.models.gap_window import Gap
 from stream.models.inpainting import Inpainter
 from stream.models.spline import smoothing_spline
@@ -71,3 +73,50 @@ def test_a_fill_does_not_depend_on_the_rest_of_its_batch(fill):
     cut = gaps(3600, 3) + gaps(86_400, 70) + gaps(7200, 3, step=60)
     for gap, together in zip(cut, fill(cut), strict=True):
         assert fill([gap])[0] == pytest.approx(together, rel=1e-12)
+
+
+def test_a_batch_halves_itself_until_it_fits_in_memory(fill, monkeypatch):
+    inpainter, cut, real = Inpainter(load_weights("inpaint")), gaps(7200, 20), BertPin.forward
+    expected = fill(cut)
+
+    def cramped(network, tokens):
+        if len(tokens) > 3:
+            raise torch.OutOfMemoryError
+        return real(network, tokens)
+
+    monkeypatch.setattr(BertPin, "forward", cramped)
+    assert np.array(inpainter.fill(cut)) == pytest.approx(np.array(expected))
+    assert inpainter.batch == 2
+
+
+def test_the_iterative_method_forks_where_the_runner_up_is_close_and_follows_on_from_there():
+    sure, torn = [0.9, 0.1], [0.6, 0.4]
+    probability = np.array([[sure, torn, sure, sure, sure, sure]])
+    shown = []
+
+    def given(curves):
+        shown.append(curves[0].tolist())
+        return probability[..., ::-1]
+
+    assert candidates.iterative(probability, np.array([6]), 1, given).tolist() == [
+        [0, 1, 1, 0, 0, 0]
+    ]
+    assert shown == [[0, 1, candidates.UNDECIDED, 0, 0, 0]]
+
+
+def test_the_published_tokens_are_200_bins_of_the_peak_with_0_for_missing():
+    values = np.linspace(1, 100, 300)
+    profile = published.Profile(Gap(values, values * np.nan, 200, 216, 900), published.Shape())
+    tokens, truth = profile.tokens(), profile.truth()
+    assert np.flatnonzero(tokens[:, 0] == 0).tolist() == list(range(40, 56))
+    assert truth.tolist() == np.ceil(2 * values[160:256]).tolist()
+    assert not tokens[:, 1].any()
+
+
+def test_the_published_loss_weighs_the_masked_part_four_to_one():
+    logits = torch.zeros(1, 4, 200)
+    logits[0, :3, 9] = 100  # sure and right, but for the masked token, where it has no idea
+    tokens, truth = torch.tensor([[[10, 0]] * 3 + [[0, 0]]]), torch.full((1, 4), 10)
+    assert published.loss(logits, tokens, truth).item() == pytest.approx(
+        (0.2 / 4 + 0.8) * np.log(200)
+    )

@@ -105,7 +105,7 @@ def test_a_fleet_of_another_size_is_out_of_range_until_its_size_is_declared(half
 
 
 def test_limits_raise_one_alert_each_time_that_they_are_crossed():
-    reference = np.repeat([700.0, -100.0], [2500, 7000])
+    reference = np.repeat([700.0, -200.0], [2500, 9000])
     feed = to_ticks("north", 0, Fleet(FleetSpec(), np.random.default_rng(0)).run(reference))
     alerts = estimate(feed, soc_low=0.45, soc_high=0.6).alerts
     assert [(a.kind, a.state) for a in alerts] == [

@@ -7,18 +7,15 @@ import numpy as np
 import pytest
 
 from stream.errors import StateError
-from stream.files.weights import load_weights
 from stream.lab.feeds import feeder, with_faults
 from stream.lab.trial import to_readings
 from stream.messages import Reading, encode
-from stream.models.inpainting import Inpainter
 from stream.pipeline import offline
 from stream.pipeline.cleaner import Cleaner
-from stream.pipeline.inpaint import answer
 from stream.pipeline.output import Output
 from stream.settings import SeriesSettings, Settings
 from stream.timestamps import DAY
-from tests.series import push, winners
+from tests.series import answered, inpainter, push, winners
 
 SEEDS = range(12)
 
@@ -62,11 +59,6 @@ def published(out):
     return encode([out.points, out.requests, out.alerts, [r.describe() for r in out.refusals]])
 
 
-@pytest.fixture(scope="module")
-def fill():
-    return Inpainter(load_weights("inpaint")).fill
-
-
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_snapshot_and_restore_at_any_point_changes_nothing(seed):
     feed, settings, rng = (
@@ -83,18 +75,18 @@ def test_a_snapshot_and_restore_at_any_point_changes_nothing(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_any_split_into_batches_gives_the_same_winners(seed, fill, monkeypatch):
+def test_any_split_into_batches_gives_the_same_winners(seed, monkeypatch):
     feed = unruly(seed)
-    whole = offline.clean_readings(feed, Settings(), fill)
+    whole = offline.clean_readings(feed, Settings(), inpainter())
     assert sum(point.method == "bert_pin" for point in whole.points) > 20
     for size in (1, 37):
         monkeypatch.setattr(offline, "CHUNK", size)
-        assert published(offline.clean_readings(feed, Settings(), fill)) == published(whole)
+        assert published(offline.clean_readings(feed, Settings(), inpainter())) == published(whole)
 
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("unit", [1e-3, 3.6, 1e6])
-def test_a_change_of_unit_changes_only_the_unit(seed, unit, fill):
+def test_a_change_of_unit_changes_only_the_unit(seed, unit):
     # A logger's codes are the same in every unit, so they are left out.
     feed = [
         r
@@ -102,7 +94,9 @@ def test_a_change_of_unit_changes_only_the_unit(seed, unit, fill):
         if r.value is None or not (r.value in (65_535, -9999) or r.value > 1e20)
     ]
     scaled = [Reading(r.series, r.ts, r.value and r.value * unit, r.temperature) for r in feed]
-    plain, other = (offline.clean_readings(f, Settings(), fill).points for f in (feed, scaled))
+    plain, other = (
+        offline.clean_readings(f, Settings(), inpainter()).points for f in (feed, scaled)
+    )
     assert [(p.ts, p.quality, p.method, p.reason) for p in other] == [
         (p.ts, p.quality, p.method, p.reason) for p in plain
     ]
@@ -112,9 +106,9 @@ def test_a_change_of_unit_changes_only_the_unit(seed, unit, fill):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_no_revision_is_used_for_two_different_points(seed, fill):
+def test_no_revision_is_used_for_two_different_points(seed):
     out = push(unruly(seed), **settings_for(seed))
-    distinct = {(p.ts, p.revision, encode(p)) for p in out.points + answer(out.requests, fill)}
+    distinct = {(p.ts, p.revision, encode(p)) for p in out.points + answered(out.requests)}
     assert Counter((ts, revision) for ts, revision, _ in distinct).most_common(1)[0][1] == 1
 
 

@@ -27,7 +27,9 @@ def test_chevaks_zeros_frozen_values_and_spike_are_found_and_no_reading_is_lost(
 
 def test_lianders_flatline_is_found(real_data):
     _, out = clean(real_data / "load/liander-15min.csv.gz")
-    runs = [list(run) for raw, run in groupby(out.points, lambda point: point.raw) if raw is not None]
+    runs = [
+        list(run) for raw, run in groupby(out.points, lambda point: point.raw) if raw is not None
+    ]
     flatline = max(runs, key=len)
     assert len(flatline) >= 115
     assert {point.quality for point in flatline[1:]} == {"estimated"}

@@ -1,10 +1,18 @@
 import numpy as np
 import pytest
 
-from stream.files.weights import load_weights
-from stream.models.inpainting import Inpainter
-from stream.pipeline.inpaint import answer
-from tests.series import NOON, close, load, push, raised, readings, settle, winners, without
+from tests.series import (
+    NOON,
+    answered,
+    close,
+    load,
+    push,
+    raised,
+    readings,
+    settle,
+    winners,
+    without,
+)
 
 
 def register(start=50_000.0):
@@ -27,9 +35,9 @@ def test_every_fill_adds_up_to_the_registers_advance(length):
     values = register()
     values[NOON + length // 2 :] += 40 * length  # consumption that no forecast would guess
     out = push(readings(without(values, NOON, NOON + length)), cumulative=True)
-    answered = answer(out.requests, Inpainter(load_weights("inpaint")).fill)
-    assert len(answered) == (length + 1 if length > 1 else 0)
-    for points in (out.points, out.points + answered):
+    better = answered(out.requests)
+    assert len(better) == (length + 1 if length > 1 else 0)
+    for points in (out.points, out.points + better):
         assert total(winners(points)) == pytest.approx(values[-1] - values[0], abs=0.1)
 
 

@@ -1,0 +1,106 @@
+import math
+from argparse import Namespace
+from pathlib import Path
+
+from stream.cli.common import (
+    Commands,
+    add_command,
+    add_config,
+    add_input,
+    add_output,
+    print_table,
+    progress,
+    reading,
+    say,
+)
+from stream.errors import InputError
+from stream.files.events import Event, read_events
+from stream.files.output import check_writable, write_csv
+from stream.files.readings import read_readings
+from stream.settings import load_settings
+from stream.timestamps import iso, to_datetime
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "baseline", baseline)
+    add_input(parser, "readings")
+    parser.add_argument(
+        "--events",
+        type=Path,
+        required=True,
+        metavar="EVENTS.csv",
+        help="with the columns series, start and end",
+    )
+    add_output(parser)
+    parser.add_argument(
+        "--model", metavar="M", help="from `train inpaint` (default the shipped one)"
+    )
+    add_config(parser)
+
+
+def baseline(arguments: Namespace) -> None:
+    """Estimate what the load would have been without each event, and what the event saved."""
+    from stream.files.lazy_inpainter import LazyInpainter
+    from stream.lab.event_baselines import baseline_of, context_for, slots_of
+    from stream.lab.loads import to_loads
+    from stream.models.dlm import rounded
+
+    settings = load_settings(arguments.config, inpaint_model=arguments.model)
+    check_writable(arguments.output, arguments.file, arguments.events)
+    model = LazyInpainter(settings)
+    with reading(arguments.events, arguments.timezone) as table:
+        events = read_events(table)
+    with reading(arguments.file, arguments.timezone) as table:
+        wanted = {event.series for event in events}
+        loads = to_loads(r for r in read_readings(table) if r.series in wanted)
+    contexts = {
+        name: context_for(
+            load,
+            [slots_of(load, e.start, e.end) for e in events if e.series == name],
+            settings.for_series(name),
+        )
+        for name, load in loads.items()
+    }
+    rows: list[tuple[object, ...]] = []
+    savings = []
+    with progress("Estimating") as report:
+        for done, event in enumerate(events):
+            report(done, len(events))
+            try:
+                if (load := loads.get(event.series)) is None:
+                    raise InputError(f"{arguments.file} has no such series")
+                if settings.for_series(event.series).cumulative:
+                    raise InputError(
+                        "its series is a register. Give the output of `gridsieve clean`"
+                    )
+                found = baseline_of(
+                    load, contexts[event.series], slots_of(load, event.start, event.end), model.fill
+                )
+            except InputError as error:
+                say(f'The event of "{event.series}" at {_span(event)[0]} is left out: {error}.')
+                continue
+            size = float(abs(found.bands).max())
+            for slot, (measured, band) in enumerate(
+                zip(found.measured.tolist(), found.bands.T.tolist(), strict=True), found.first
+            ):
+                low, value, high = (rounded(bound, size) for bound in band)
+                ts = iso(to_datetime(load.start + slot * load.step))
+                rows.append(
+                    (event.series, ts, None if math.isnan(measured) else measured, value, low, high)
+                )
+            interval = f"{found.saving - found.margin:.5g} to {found.saving + found.margin:.5g}"
+            savings.append(
+                (event.series, *_span(event), f"{found.saving:.5g}", interval, f"{found.share:.2%}")
+            )
+    if not savings:
+        raise InputError(f"{arguments.events}: none of the events could be given a baseline.")
+    write_csv(
+        arguments.output, ("series", "timestamp", "measured", "baseline", "low", "high"), rows
+    )
+    print_table(
+        ("Series", "Start", "End", "Saving (unit x h)", "90% interval", "Of the baseline"), savings
+    )
+
+
+def _span(event: Event) -> tuple[str, str]:
+    return iso(to_datetime(event.start)), iso(to_datetime(event.end))

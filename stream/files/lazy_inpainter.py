@@ -1,0 +1,30 @@
+"""BERT-PIN for the file commands."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from stream.files.weights import load_inpainting_weights
+from stream.models.arrays import Floats
+from stream.models.gap_window import Candidates, Gap
+from stream.pipeline.inpaint import Model
+from stream.settings import Settings
+
+
+class LazyInpainter:
+    """Checks its model file at once, but imports torch only if there is a long gap to fill."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._weights = load_inpainting_weights(settings)
+        self.has_candidates = not self._weights.is_published_preset
+
+    @cached_property
+    def _model(self) -> Model:
+        from stream.models.inpainting import Inpainter
+
+        return Inpainter(self._weights)
+
+    def fill(self, gaps: Sequence[Gap]) -> list[Floats]:
+        return self._model.fill(gaps)
+
+    def candidates(self, gaps: Sequence[Gap], count: int, method: str) -> list[Candidates]:
+        return self._model.candidates(gaps, count, method)
