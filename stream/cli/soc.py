@@ -15,6 +15,8 @@ from stream.files.output import check_writable
 from stream.files.ticks import read_ticks
 from stream.settings import load_settings
 
+CHUNK = 2000
+
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "soc", soc)
@@ -28,7 +30,7 @@ def soc(arguments: Namespace) -> None:
     """Estimate the state of charge at each tick of a file."""
     from stream.files.fleet_models import FleetModels
     from stream.files.results import write_estimates
-    from stream.pipeline.estimator import Estimator
+    from stream.pipeline.estimator import Estimator, push_together
     from stream.pipeline.output import Output
 
     settings = load_settings(arguments.config, soc_model=arguments.model)
@@ -41,8 +43,8 @@ def soc(arguments: Namespace) -> None:
         for name in {t.fleet for t in ticks}
     }
     with progress("Estimating") as report:
-        for done, tick in enumerate(ticks):
-            fleets[tick.fleet].push(tick, out)
+        for done in range(0, len(ticks), CHUNK):
+            push_together(((fleets[tick.fleet], tick) for tick in ticks[done : done + CHUNK]), out)
             report(done, len(ticks))
     write_estimates(arguments.output, out.estimates)
     qualities = Counter(estimate.quality for estimate in out.estimates)

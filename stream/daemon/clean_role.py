@@ -1,5 +1,7 @@
 """The `clean` role: `load.raw` to `load.clean` and `load.gaps`."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from operator import attrgetter
 
 from stream.daemon.roles import Entry, StatefulRole
@@ -24,6 +26,10 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
     def _machine(self, name: str, snapshot: Snapshot | None) -> Cleaner:
         settings = self._settings.for_series(name)
         return Cleaner.restore(name, settings, snapshot) if snapshot else Cleaner(name, settings)
+
+    @contextmanager
+    def _pushing(self, out: Output) -> Iterator[Callable[[Cleaner, Reading, Output], None]]:
+        yield Cleaner.push
 
     def _silence(self, entry: Entry[Cleaner], seconds: float, out: Output) -> Alert | None:
         if (track := entry.machine.track) is None:

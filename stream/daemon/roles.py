@@ -4,6 +4,7 @@ import logging
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
@@ -19,7 +20,6 @@ from stream.settings import Role as RoleName
 
 log = logging.getLogger(__name__)
 Item = TypeVar("Item")
-Item_contra = TypeVar("Item_contra", contravariant=True)
 
 
 @dataclass
@@ -52,8 +52,7 @@ class Role(ABC):
         """Work through a batch. A bad record is reported in the result, and never raised."""
 
 
-class Machine(Protocol[Item_contra]):
-    def push(self, item: Item_contra, out: Output, /) -> None: ...
+class Machine(Protocol):
     def snapshot(self) -> Snapshot: ...
 
 
@@ -65,7 +64,7 @@ class Bookmark(Struct):
     stale: Alert | None = None
 
 
-M = TypeVar("M", bound=Machine)  # type: ignore[type-arg]
+M = TypeVar("M", bound=Machine)
 
 
 @dataclass(slots=True)
@@ -96,6 +95,10 @@ class StatefulRole(Role, Generic[M, Item]):
     def _silence(self, entry: Entry[M], seconds: float, out: Output) -> Alert | None:
         """Publish what is due after a silence. Return the `stale` alert if it is that long."""
 
+    @abstractmethod
+    def _pushing(self, out: Output) -> AbstractContextManager[Callable[[M, Item, Output], None]]:
+        """Return what hands an item to its machine. At the block's end `out` is complete."""
+
     def load(self, partition: int, name: str, snapshot: Snapshot, end_offset: int) -> None:
         bookmark = unpack(snapshot["bookmark"], Bookmark)
         if bookmark.covered > end_offset:  # the topic was made anew, and its offsets start again
@@ -108,7 +111,20 @@ class StatefulRole(Role, Generic[M, Item]):
     async def process(
         self, partition: int, records: Sequence[ConsumerRecord], now: float
     ) -> Result:
-        out, entries, decode, name_of = Result(), self.entries, self.decode, self.name_of
+        out = Result()
+        with self._pushing(out) as push:
+            self._push_all(partition, records, now, push, out)
+        return out
+
+    def _push_all(
+        self,
+        partition: int,
+        records: Sequence[ConsumerRecord],
+        now: float,
+        push: Callable[[M, Item, Output], None],
+        out: Result,
+    ) -> None:
+        entries, decode, name_of = self.entries, self.decode, self.name_of
         for record in records:
             items, cause = decode(record.value)
             out.origin = offset = record.offset
@@ -127,13 +143,12 @@ class StatefulRole(Role, Generic[M, Item]):
                     self._end_silence(entry, now, out)
                 entry.dirty, bookmark.seen = True, now
                 try:
-                    entry.machine.push(item, out)
+                    push(entry.machine, item, out)
                 except Exception as error:  # one series must not stop the others
                     log.exception('Processing "%s" failed', name)
                     cause = f'processing "{name}" failed: {error!r}'
             if cause or out.refusals:
                 self._report(record, cause, out)
-        return out
 
     @staticmethod
     def _report(record: ConsumerRecord, cause: str | None, out: Result) -> None:

@@ -12,7 +12,7 @@ from stream.models.arrays import Floats
 from stream.models.tick_features import SIGNALS, features_of
 from stream.models.trcn_stream import StreamingTrcn
 from stream.models.weights import Weights
-from stream.pipeline.estimator import BOUNDS, LONGEST_LOSS
+from stream.pipeline.stretch import BOUNDS, LONGEST_LOSS
 
 FEWEST_TICKS = 1800
 RIDGE_WINDOWS = (15, 60, 240)

@@ -7,19 +7,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from stream.lab.envelope import envelope
 from stream.lab.fleet_runs import Run, cut_at, estimate, later_errors, rmse
 from stream.lab.fleet_simulator import TICKS_PER_HOUR, FleetSpec
 from stream.lab.optimise import Report, optimise, tensors_of
 from stream.models.arrays import Floats, Ints, Singles
 from stream.models.bert_pin import best_device
-from stream.models.tick_features import FEATURES, SIGNALS, features_of
+from stream.models.tick_features import FEATURES, features_of
 from stream.models.trcn import Shape, Trcn
 from stream.models.trcn_stream import ERROR_UNIT, SOC_CENTRE, SOC_UNIT
 from stream.models.weights import Weights
 
 BATCH = 64
 NOMINAL_DEVICES = FleetSpec().devices
-MARGIN = 0.15  # how far beyond the training data's range a feature may lie, as a share of it
 JITTER = 0.01  # added to the features, lest the slow ones tell the training fleets apart
 TRAIT_STEPS = 0.4  # the share of tuning that fits only the traits
 
@@ -53,19 +53,6 @@ def best_scale(weights: Weights, runs: Sequence[Run]) -> float:
 
     rough = min(weights.tensors["scale"][0] * 2.0 ** np.arange(-10, 5), key=error)
     return float(min(rough * 2.0 ** np.linspace(-0.5, 0.5, 9), key=error))
-
-
-def _envelope(features: Singles) -> dict[str, Singles]:
-    """Return directions in feature space, and how far along each the training data reaches.
-
-    They are the slow features and their principal axes, which see unusual combinations too.
-    """
-    slow = np.eye(FEATURES, dtype=np.float32)[:, SIGNALS:-1]
-    _, axes = np.linalg.eigh(np.cov(features @ slow, rowvar=False))
-    probes = np.ascontiguousarray(np.hstack([slow, slow @ axes]), np.float32)
-    low, high = np.quantile(features @ probes, [0.0001, 0.9999], axis=0)
-    margin = MARGIN * (high - low) + 0.1
-    return {"probes": probes, "bounds": np.array([low - margin, high + margin], np.float32)}
 
 
 class _Windows:
@@ -106,12 +93,14 @@ def _loss(out: Tensor, truth: Tensor) -> Tensor:
     return fit + 0.05 * (log_spread + error.detach().abs() / log_spread.exp()).mean()
 
 
-def _weights(network: Trcn, windows: _Windows, scale: float, **notes: object) -> Weights:
+def _weights(
+    network: Trcn, windows: _Windows, scale: float, steps: int, seed: int, **notes: object
+) -> Weights:
     """Return the trained model. Its interval is rough until `calibrated`."""
     extras = {"interval": np.log(10), "devices": NOMINAL_DEVICES, "scale": scale}
-    tensors = tensors_of(network) | _envelope(windows.sample())
+    tensors = tensors_of(network) | envelope(windows.sample(), steps // 3 + 1, seed)
     tensors |= {name: np.array([value], np.float32) for name, value in extras.items()}
-    return Weights("soc", asdict(network.shape), tensors, notes)
+    return Weights("soc", asdict(network.shape), tensors, {"steps": steps, "seed": seed, **notes})
 
 
 def network_from(weights: Weights) -> Trcn:

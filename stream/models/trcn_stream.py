@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream.models.arrays import Floats, Singles
+from stream.models.arrays import Bools, Floats, Ints, Singles
 from stream.models.jit import kernel
 from stream.models.weights import Weights
 
@@ -56,23 +56,37 @@ def _step(
 
 
 @kernel
-def _run(
-    entry: Singles, layers: Singles, head: Singles, rings: Singles, first: int, rows: Singles
+def _step_all(
+    entry: Singles,
+    layers: Singles,
+    head: Singles,
+    pool: Singles,
+    seats: Ints,
+    counts: Ints,
+    rows: Singles,
 ) -> Floats:
     out = np.empty((len(rows), 2))
     for i in range(len(rows)):
-        out[i, 0], out[i, 1] = _step(entry, layers, head, rings, first + i, rows[i])
+        out[i, 0], out[i, 1] = _step(entry, layers, head, pool[seats[i]], counts[i], rows[i])
     return out
 
 
 @kernel
-def _is_familiar(probes: Singles, bounds: Singles, features: Singles) -> bool:
-    seen = np.zeros(probes.shape[1], np.float32)
-    _accumulate(seen, probes, features)
-    inside = True
-    for j in range(len(seen)):
-        inside = inside and bounds[0, j] <= seen[j] <= bounds[1, j]
-    return inside
+def _are_familiar(
+    probes: Singles, bounds: Singles, hidden: Singles, verdict: Singles, rows: Singles
+) -> Bools:
+    familiar = np.ones(len(rows), np.bool_)
+    for i, features in enumerate(rows):
+        seen, signs = np.zeros(probes.shape[1], np.float32), hidden[-1].copy()
+        _accumulate(seen, probes, features)
+        _accumulate(signs, hidden, features)
+        wrong_size = verdict[-1]
+        for j in range(len(signs)):
+            wrong_size += verdict[j] * max(signs[j], np.float32(0))
+        familiar[i] = wrong_size < 0
+        for j in range(len(seen)):
+            familiar[i] = familiar[i] and bounds[0, j] <= seen[j] <= bounds[1, j]
+    return familiar
 
 
 def _with_bias(weight: Singles, bias: Singles) -> Singles:
@@ -80,7 +94,7 @@ def _with_bias(weight: Singles, bias: Singles) -> Singles:
 
 
 class StreamingTrcn:
-    """Trained weights, folded for inference. The state of a fleet is its `rings`."""
+    """Trained weights, folded for inference. Each fleet has a *seat* in one pool of rings."""
 
     def __init__(self, weights: Weights) -> None:
         tensors, blocks = weights.tensors, weights.shape["blocks"]
@@ -100,28 +114,46 @@ class StreamingTrcn:
             np.stack(layers),
             _with_bias(tensors["head.weight"], tensors["head.bias"]),
         )
-        self._probes, self._bounds = tensors["probes"], tensors["bounds"]
-        self._ring_shape = receptive_field(blocks) - 1 + 2 * blocks, weights.shape["channels"]
+        self._envelope = [
+            tensors[name] for name in ("probes", "bounds", "size_hidden", "size_verdict")
+        ]
+        rows = receptive_field(blocks) - 1 + 2 * blocks
+        self._pool = np.zeros((1, rows, weights.shape["channels"]), np.float32)
+        self._free = [0]
         self.receptive_field = receptive_field(blocks)
         self.interval = float(tensors["interval"][0])  # usual errors to each side, for 90%
         self.devices = float(tensors["devices"][0])  # the fleet size that counts are scaled to
         self.scale = float(tensors["scale"][0])  # for a fleet whose size is not declared
 
-    def primed(self, past: Singles, count: int) -> Singles:
-        """Return the rings after tick `count - 1`, given a receptive field of features up to it."""
-        rings = np.zeros(self._ring_shape, np.float32)
-        _run(*self._network, rings, count - len(past), past)
-        return rings
+    def take_seat(self) -> int:
+        if not self._free:
+            self._free = list(range(len(self._pool), 2 * len(self._pool)))
+            self._pool = np.concatenate([self._pool, np.zeros_like(self._pool)])
+        return self._free.pop()
 
-    def step(self, rings: Singles, count: int, features: Singles) -> tuple[float, float]:
-        """Take in tick number `count`. Return the state of charge and its usual error."""
-        return _step(*self._network, rings, count, features)
+    def leave_seat(self, seat: int) -> None:
+        self._free.append(seat)
+
+    def step(self, seats: Ints, counts: Ints, features: Singles) -> Floats:
+        """Take in a tick for each seat, in order. Return its state of charge and usual error.
+
+        `counts` number each fleet's ticks. A seat may come several times.
+        """
+        return _step_all(*self._network, self._pool, seats, counts, features)
+
+    def prime(self, seat: int, past: Singles, count: int) -> None:
+        """Make a seat ready for tick `count`, given a receptive field of features before it."""
+        self.step(np.full(len(past), seat), np.arange(count - len(past), count), past)
 
     def run(self, features: Singles) -> Floats:
-        """Return what `step` gives for each row, from a cold start."""
-        rings = self.primed(np.repeat(features[:1], self.receptive_field, axis=0), 0)
-        return _run(*self._network, rings, 0, features)
+        """Return what `step` gives for each tick of one fleet, from a cold start."""
+        seat = self.take_seat()
+        self.prime(seat, np.repeat(features[:1], self.receptive_field, axis=0), 0)
+        out = self.step(np.full(len(features), seat), np.arange(len(features)), features)
+        self.leave_seat(seat)
+        return out
 
-    def is_familiar(self, features: Singles) -> bool:
-        """Say whether these features lie within those that the model was trained on."""
-        return _is_familiar(self._probes, self._bounds, features)
+    def are_familiar(self, features: Singles) -> Bools:
+        """Say for each row whether it is like those that the model was trained on."""
+        probes, bounds, hidden, verdict = self._envelope
+        return _are_familiar(probes, bounds, hidden, verdict, features)

@@ -1,118 +1,17 @@
 """The state of charge of one fleet: a tick in, an estimate out."""
 
-import math
-from typing import Self, get_args
+from collections.abc import Iterable
+from typing import Self
 
-import numpy as np
-from msgspec import Struct
-
-from stream.messages import TICK_INPUTS, TICK_SECONDS, Alert, Estimate, SocQuality, Tick
-from stream.models.tick_features import FEATURES, advance_features, new_averages
+from stream.messages import Alert, Estimate, Tick
 from stream.models.trcn_stream import StreamingTrcn
-from stream.pipeline.output import Output, Snapshot, check_version, pack, unpack, unpack_into
+from stream.pipeline.output import Output, Snapshot, check_version, pack, unpack
+from stream.pipeline.stretch import Answer, Step, Stretch, run_together
 from stream.settings import FleetSettings
 from stream.timestamps import to_datetime
 
 VERSION = 1
-KEPT = 128  # ticks; at least the network's receptive field
-LONGEST_LOSS = 120  # ticks; after a longer silence the fleet warms up again
-DEGRADED_FOR = 15  # ticks after a loss: the length of the shortest moving average
 CONFIRMATIONS = 3  # ticks in a row, far from the others in time, that move the fleet there
-QUALITIES: tuple[SocQuality, ...] = get_args(SocQuality)
-SHARES = ("charge_accepted", "discharge_accepted", "charge_expired")
-LARGEST = 1e9
-BOUNDS = [
-    (-LARGEST if name == "reference_kw" else 0.0, 1.0001 if name in SHARES else LARGEST)
-    for name in TICK_INPUTS
-]
-LOST = (math.nan,) * len(TICK_INPUTS)
-
-
-class Progress(Struct):
-    count: int = 0  # ticks so far, lost ones too
-    last: float = 0.0  # the time of the latest
-    degraded: int = 0  # ticks left
-
-
-class Stretch:
-    """Ticks with no long silence between them. Its snapshot suits any model."""
-
-    def __init__(self, model: StreamingTrcn, scale: float) -> None:
-        self._model, self._scale = model, scale
-        self.progress = Progress()
-        self._averages = new_averages()
-        self._features = np.zeros((KEPT, FEATURES), np.float32)
-        self._answers = np.full((KEPT, 5), np.nan)  # time, soc, low, high, quality
-        self._rings = np.zeros(0, np.float32)
-
-    def reaches(self, ts: float) -> bool:
-        return abs(ts - self.progress.last) <= LONGEST_LOSS * TICK_SECONDS
-
-    def answer(self, tick: Tick) -> Estimate:
-        progress = self.progress
-        if progress.count and tick.ts <= progress.last:
-            # Late or doubled: its time was answered when it passed, and that answer stands.
-            row = self._answers[np.nanargmin(abs(self._answers[:, 0] - tick.ts))].tolist()
-        else:
-            lost = round((tick.ts - progress.last) / TICK_SECONDS) - 1 if progress.count else 0
-            for _ in range(lost):
-                self._step(progress.last + TICK_SECONDS, LOST)
-            row = self._step(tick.ts, tick.inputs)
-        return Estimate(
-            tick.fleet, to_datetime(tick.ts), row[1], row[2], row[3], QUALITIES[int(row[4])]
-        )
-
-    def _step(self, ts: float, inputs: tuple[float, ...]) -> list[float]:
-        model, progress = self._model, self.progress
-        usable = [
-            x if low <= x <= high else math.nan
-            for x, (low, high) in zip(inputs, BOUNDS, strict=True)
-        ]
-        features = self._features[progress.count % KEPT]
-        advance_features(self._averages, np.array(usable, float), self._scale, features)
-        if progress.count == 0:
-            self._features[:] = features
-            self._prime()
-        soc, error = model.step(self._rings, progress.count, features)
-        if math.isnan(sum(usable)):
-            progress.degraded = min(max(progress.degraded + 1, DEGRADED_FOR), LONGEST_LOSS)
-        else:
-            progress.degraded = max(progress.degraded - 1, 0)
-        quality: SocQuality = "degraded" if progress.degraded else "good"
-        if progress.count < model.receptive_field - 1:
-            quality = "warming_up"
-        elif not model.is_familiar(features):
-            quality = "out_of_range"
-        reach = model.interval * error
-        row = [
-            ts,
-            *(round(min(max(x, 0.0), 1.0), 5) for x in (soc, soc - reach, soc + reach)),
-            QUALITIES.index(quality),
-        ]
-        self._answers[progress.count % KEPT] = row
-        progress.count, progress.last = progress.count + 1, ts
-        return row
-
-    def _prime(self) -> None:
-        count = self.progress.count
-        past = np.arange(count - self._model.receptive_field, count) % KEPT
-        self._rings = self._model.primed(self._features[past], count)
-
-    def snapshot(self, prefix: str) -> Snapshot:
-        return {
-            f"{prefix}progress": pack(self.progress),
-            f"{prefix}averages": self._averages.tobytes(),
-            f"{prefix}features": self._features.tobytes(),
-            f"{prefix}answers": self._answers.tobytes(),
-        }
-
-    def restore(self, snapshot: Snapshot, prefix: str) -> Self:
-        self.progress = unpack(snapshot[f"{prefix}progress"], Progress)
-        unpack_into(self._averages, snapshot[f"{prefix}averages"])
-        unpack_into(self._features, snapshot[f"{prefix}features"])
-        unpack_into(self._answers, snapshot[f"{prefix}answers"])
-        self._prime()
-        return self
 
 
 class Estimator:
@@ -133,19 +32,25 @@ class Estimator:
         return Stretch(model, model.devices / devices if devices else model.scale)
 
     def push(self, tick: Tick, out: Output) -> None:
+        push_together([(self, tick)], out)
+
+    def stretch_for(self, ts: float) -> Stretch:
+        """Return the stretch that a tick at `ts` belongs to."""
+        if self._stray and self._stray.progress.count >= CONFIRMATIONS:
+            self._main, self._stray = self._stray, None
         if self._main is None:
             self._main = self._new_stretch()
-        elif not self._main.reaches(tick.ts):
-            if self._stray is None or not self._stray.reaches(tick.ts):
+        elif not self._main.reaches(ts):
+            if self._stray is None or not self._stray.reaches(ts):
                 self._stray = self._new_stretch()
-            out.estimates.append(self._stray.answer(tick))
-            if self._stray.progress.count >= CONFIRMATIONS:
-                self._main, self._stray = self._stray, None
-            return
-        is_new, self._stray = tick.ts > self.last_ts, None
-        out.estimates.append(estimate := self._main.answer(tick))
-        if is_new and estimate.quality in ("good", "degraded"):
-            self._watch_limits(estimate.soc, tick.ts, out)
+            return self._stray
+        self._stray = None
+        return self._main
+
+    def publish(self, tick: Tick, answer: Answer, out: Output, *, is_new: bool) -> None:
+        out.estimates.append(Estimate(self.fleet, to_datetime(tick.ts), *answer))
+        if is_new and answer.quality in ("good", "degraded"):
+            self._watch_limits(answer.soc, tick.ts, out)
 
     def _watch_limits(self, soc: float, ts: float, out: Output) -> None:
         low, high, slack = (
@@ -189,3 +94,26 @@ class Estimator:
         if unpack(snapshot["alert"], object) is not None:
             estimator._alert = unpack(snapshot["alert"], Alert)
         return estimator
+
+
+def push_together(ticks: Iterable[tuple[Estimator, Tick]], out: Output) -> None:
+    """Answer ticks of any fleets, in order, as pushing each alone would."""
+    steps: list[Step] = []
+    waiting: list[tuple[Estimator, Tick, int]] = []  # each with the place of its step
+
+    def catch_up() -> None:
+        answers = run_together(steps)
+        for estimator, tick, place in waiting:
+            estimator.publish(tick, answers[place], out, is_new=True)
+        steps.clear()
+        waiting.clear()
+
+    for estimator, tick in ticks:
+        stretch = estimator.stretch_for(tick.ts)
+        if stretch.progress.count and tick.ts <= stretch.progress.last:  # late or doubled
+            catch_up()
+            estimator.publish(tick, stretch.recall(tick.ts), out, is_new=False)
+        else:
+            steps.extend(stretch.take(tick.ts, tick.inputs))
+            waiting.append((estimator, tick, len(steps) - 1))
+    catch_up()

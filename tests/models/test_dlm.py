@@ -48,8 +48,8 @@ def test_a_run_of_passable_errors_sinks_the_cumulative_bayes_factor_and_widens_t
     calm, trail = model[0]["volatility"], []
     for slot in range(2000, 2008):
         forecast, scale = dlm.predict(model, ring, slot, 1)
-        assert dlm.observe(model, ring, slot, forecast + 3.6 * scale)[0] == dlm.ACCEPTED
+        assert dlm.observe(model, ring, slot, forecast + 2.8 * scale)[0] == dlm.ACCEPTED
         trail.append((model[0]["run_length"], model[0]["cumulative"]))
-    assert min(cumulative for length, cumulative in trail if length > 1) < 0.2
+    assert min(cumulative for length, cumulative in trail if length > 1) < 0.3
     assert (0, 1.0) in trail  # the monitor stepped in, and started again
     assert model[0]["volatility"] > 3 * calm

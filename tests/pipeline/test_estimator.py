@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from stream.files.fleet_models import FleetModels
+from stream.files.weights import load_weights, save_weights
 from stream.lab.feeds import to_ticks
 from stream.lab.fleet_simulator import Fleet, FleetSpec
-from stream.pipeline.estimator import Estimator
+from stream.pipeline.estimator import Estimator, push_together
 from stream.pipeline.output import Output
-from stream.settings import FleetSettings
+from stream.settings import FleetSettings, Settings
 from tests.fleets import estimate, shipped, ticks
 
 WARM_UP = 124
@@ -124,3 +126,26 @@ def test_a_snapshot_and_restore_at_any_point_changes_nothing():
         estimator.push(tick, out)
     assert out == estimate(feed, soc_low=0.6)
     assert out.alerts
+
+
+def test_fleets_stepped_together_get_the_same_answers_as_each_alone():
+    feeds = [ticks(400, name=f"fleet-{n}", seed=n) for n in range(5)]
+    feeds[1][200:210] = feeds[1][190:200]  # doubled, and then lost
+    feeds[2][100:] = [replace(tick, ts=tick.ts + 9000) for tick in feeds[2][100:]]
+    estimators = [Estimator(feed[0].fleet, FleetSettings(), shipped()) for feed in feeds]
+    push_together(
+        [pair for row in zip(*feeds, strict=True) for pair in zip(estimators, row, strict=True)],
+        out := Output(),
+    )
+    for place, feed in enumerate(feeds):
+        assert out.estimates[place::5] == estimate(feed).estimates
+
+
+def test_each_fleet_gets_the_model_that_its_name_matches(tmp_path):
+    weights = load_weights("soc")
+    weights.tensors["scale"] = np.array([0.5], np.float32)
+    save_weights(weights, tmp_path / "north.safetensors")
+    models = FleetModels(
+        Settings(fleet=(FleetSettings("north-*", str(tmp_path / "north.safetensors")),))
+    )
+    assert (models["north-1"].scale, models["south"].scale) == (0.5, 1)
