@@ -29,6 +29,7 @@ class Answers:
     high: Floats
     replaced: Bools
     replaced_at_once: Bools  # already in the first publication
+    flagged: Bools  # replaced, or kept as suspect
 
     def covers(self, truth: Floats) -> Bools:
         return (self.low <= truth) & (truth <= self.high)
@@ -56,15 +57,22 @@ def run_cleaner(
         first.setdefault(slot, point)
         if best.setdefault(slot, point).revision < point.revision:
             best[slot] = point
-    table = np.full((len(load.values), 5), np.nan)
+    table = np.full((len(load.values), 6), np.nan)
     table[list(best)] = np.array(
         [
-            (p.value, p.low, p.high, p.method == "measured", first[s].method == "measured")
+            (
+                p.value,
+                p.low,
+                p.high,
+                p.method == "measured",
+                first[s].method == "measured",
+                p.quality == "good",
+            )
             for s, p in best.items()
         ],
         dtype=float,
-    ).reshape(-1, 5)
-    return Answers(table[:, 0], table[:, 1], table[:, 2], table[:, 3] != 1, table[:, 4] != 1)
+    ).reshape(-1, 6)
+    return Answers(table[:, 0], table[:, 1], table[:, 2], *(table[:, 3:] != 1).T)
 
 
 def sound_readings(load: Load) -> Bools:

@@ -31,6 +31,7 @@ DISCOUNT = 0.9993
 PRIOR_VARIANCE = 0.05
 INFLATION = 1.5  # the paper's alpha
 DOF = 12.0
+SELDOM = 6  # a series seldom repeats itself if a run this long counts as frozen
 UNJUDGED = 6  # a series' first readings
 DOUBT_RATE, REJECT_RATE = 0.01, 0.005
 SMALLEST_FAULT = 0.04  # of the series' magnitude
@@ -39,7 +40,7 @@ IDLE = 0.02  # likewise: what counts as zero
 ROUGH = 0.065  # with this much roughness, a spike must be as large as the series
 
 # What `observe` says of a reading. It is learnt only if ACCEPTED.
-ACCEPTED, DOUBTED, FROZEN, IDLING, FOLLOWS_SPIKE = range(5)
+ACCEPTED, DOUBTED, FROZEN, LINGERING, IDLING, FOLLOWS_SPIKE = range(6)
 
 MODEL = np.dtype(
     [
@@ -371,6 +372,9 @@ def judge(model: Records, value: float) -> int:
         weight = repeats["length"] + 1 + repeats["surprise"] + _surprise(m, value)
         if weight >= repeats["limit"] and (repeats["length"] or is_doubtful(model, value)):
             return FROZEN
+        # With few readings an hour, chance and a freeze of two hours can look the same.
+        if repeats["length"] + 1 >= max(2, m["per_day"] // 12) and repeats["limit"] <= SELDOM:
+            return LINGERING
         return ACCEPTED  # a repeat is no spike
     before = m["last_error"]
     if m["seen"] > UNJUDGED and abs(before) > m["interval"] * m["last_scale"]:

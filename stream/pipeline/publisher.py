@@ -42,13 +42,16 @@ class Publisher:
     def _received(self, slot: int, value: float | None) -> float | None:
         return finite(self._register.reading(slot) if self._register else value)
 
-    def measured(self, slot: int, value: float, band: Band, out: Output) -> None:
-        """Publish an accepted reading."""
+    def measured(
+        self, slot: int, value: float, band: Band, out: Output, doubt: str | None = None
+    ) -> None:
+        """Publish an accepted reading: as good or, given the reason for a doubt, as suspect."""
         self._history.put(slot, value)
         self._history.rejected.pop(slot, None)
         revision = self._history.revise(slot, measured=True)
         raw = self._received(slot, value)
-        out.points.append(self._point(slot, value, raw, "good", "measured", None, band, revision))
+        quality: Quality = "suspect" if doubt else "good"
+        out.points.append(self._point(slot, value, raw, quality, "measured", doubt, band, revision))
 
     def doubted(self, slot: int, band: Band, out: Output) -> None:
         """Publish a rejected reading's forecast or, if it must be kept, the reading as suspect."""

@@ -157,7 +157,9 @@ class Track:
             )
         repeats = state.start is None and value == m["last"]
         if repeats or not dlm.is_doubtful(self.model, value):
-            return self._accept(slot, value, out)
+            return self._accept(
+                slot, value, out, doubt="stuck" if repeats and verdict == dlm.LINGERING else None
+            )
         reason = signatures.name_fault(self.model, value, forecast, m["doubt"] * scale)
         if reason not in ("sentinel", "spike") and habits.is_routine(
             self.history, self.model, slot, value, reason
@@ -288,7 +290,9 @@ class Track:
             slot, UNKNOWN if self.state.abandoned else dlm.expected(self.model), out
         )
 
-    def _accept(self, slot: int, value: float, out: Output, *, attend: bool = True) -> None:
+    def _accept(
+        self, slot: int, value: float, out: Output, *, doubt: str | None = None, attend: bool = True
+    ) -> None:
         """Publish `value` as good, and end the break if there is one."""
         state, band = self.state, dlm.expected(self.model)
         start = slot if state.start is None else state.start
@@ -299,7 +303,7 @@ class Track:
         ):
             self._start_afresh(slot, value, out)
         dlm.learn(self.model, self.history.values, slot, value, slot - start + 1)
-        self.publish.measured(slot, value, band, out)
+        self.publish.measured(slot, value, band, out, doubt)
         if state.start is not None:
             self._confirm_doubts(out)
             if start < slot and not state.abandoned and not self.mender.fill(start, slot, out):

@@ -91,11 +91,11 @@ def eia_labels():
     for name, load in data.loads(["eia930-1h"]).items():
         labels = np.array([row["label"] for row in rows if row["series"] == name])
         scored = ~np.isnan(load.values) & (np.arange(len(labels)) >= data.DEVELOPMENT * len(labels))
-        replaced = run_cleaner(load).replaced
-        faulty += replaced[scored & (labels != "OKAY")].tolist()
-        okay += replaced[scored & (labels == "OKAY")].tolist()
+        answers = run_cleaner(load)
+        faulty += answers.flagged[scored & (labels != "OKAY")].tolist()
+        okay += answers.replaced[scored & (labels == "OKAY")].tolist()
     print(
-        f"\neia930: {np.mean(faulty):.1%} of {len(faulty)} labelled faulty and "
+        f"\neia930: {np.mean(faulty):.1%} of {len(faulty)} labelled faulty are flagged, and "
         f"{np.mean(okay):.2%} of OKAY are replaced"
     )
 

@@ -62,7 +62,10 @@ def _pecos_settings(load):
     changes = np.abs(np.diff(values))
     repeats = int(np.ceil(np.log(1e-4) / np.log(max(np.mean(changes == 0), 0.01))))
     bounds = max(low - (high - low), low / 10) if low > 0 else low - (high - low), 2 * high - low
-    return [(*bounds, np.percentile(changes, q), repeats) for q in (99.8, 99.9, 99.97)]
+    return [
+        (*map(float, bounds), float(np.percentile(changes, q)), repeats)
+        for q in (99.8, 99.9, 99.97)
+    ]
 
 
 def tuned(load):

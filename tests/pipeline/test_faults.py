@@ -174,3 +174,12 @@ def test_a_change_of_unit_that_lasts_for_days_is_adopted():
     out = push(readings(values))
     assert np.mean([p.quality == "good" for p in winners(out.points)[NOON + 5 * PER_DAY :]]) > 0.99
     assert raised(out) == ["scale", "level_shift"]
+
+
+def test_a_repeat_that_chance_could_explain_is_kept_but_suspect():
+    values = 200 + np.random.default_rng(0).integers(-8, 9, 40 * 24).astype(float)
+    values[-12:-7] = 197, 200, 200, 200, 203
+    points = settle(values, step=3600)[-11:-8]
+    assert [(p.value, p.quality, p.reason) for p in points] == [(200, "good", None)] * 2 + [
+        (200, "suspect", "stuck")
+    ]
