@@ -43,7 +43,7 @@ def baseline(arguments: Namespace) -> None:
     from stream.files.lazy_inpainter import LazyInpainter
     from stream.lab.event_baselines import baseline_of, context_for, slots_of
     from stream.lab.loads import to_loads
-    from stream.models.dlm import rounded
+    from stream.models.verdicts import rounded
 
     settings = load_settings(arguments.config, inpaint_model=arguments.model)
     check_writable(arguments.output, arguments.file, arguments.events)

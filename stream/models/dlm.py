@@ -31,16 +31,12 @@ DISCOUNT = 0.9993
 PRIOR_VARIANCE = 0.05
 INFLATION = 1.5  # the paper's alpha
 DOF = 12.0
-SELDOM = 6  # a series seldom repeats itself if a run this long counts as frozen
-UNJUDGED = 6  # a series' first readings
 DOUBT_RATE, REJECT_RATE = 0.01, 0.005
 SMALLEST_FAULT = 0.04  # of the series' magnitude
 LARGEST_PEAK = 100.0  # likewise: a deviation beyond this is a fault in the roughest series
 IDLE = 0.02  # likewise: what counts as zero
 ROUGH = 0.065  # with this much roughness, a spike must be as large as the series
 
-# What `observe` says of a reading. It is learnt only if ACCEPTED.
-ACCEPTED, DOUBTED, FROZEN, LINGERING, IDLING, FOLLOWS_SPIKE = range(6)
 
 MODEL = np.dtype(
     [
@@ -112,7 +108,7 @@ def recalibrate(model: Records) -> None:
     m["interval"] = monitor.exceeded_by(m["tally"], 0.1)
     m["doubt"] = caution * max(monitor.threshold(m["tally"], DOUBT_RATE), 4.0)
     m["reject"] = caution * max(monitor.threshold(m["tally"], REJECT_RATE), 4.5)
-    m["tau"] = _factor(m["doubt"])
+    m["tau"] = factor_of(m["doubt"])
     # A load as rough as one home's is made of spikes, each a kettle or an oven. Net load only
     # looks rough, where it passes through zero.
     roughness = m["roughness"] if m["negative"] < 0.001 else 0.0
@@ -127,7 +123,7 @@ def recalibrate(model: Records) -> None:
 
 
 @kernel
-def _factor(error: float) -> float:
+def factor_of(error: float) -> float:
     # A normal error's mean absolute value is 0.8 of its standard deviation.
     return monitor.bayes_factor(0.8 * min(abs(error), 1e9), DOF, monitor.SPREAD)
 
@@ -191,45 +187,7 @@ def predict(model: Records, values: Singles, slot: int, ahead: int) -> tuple[flo
 
 
 @kernel
-def is_doubtful(model: Records, value: float) -> bool:
-    """Say whether the Bayes factor of `value` against the last forecast is below tau."""
-    m = model[0]
-    error = abs(value - m["forecast"])
-    idle = abs(value) <= IDLE * m["magnitude"]
-    if m["seen"] < UNJUDGED or not m["magnitude"] > 0:
-        return False
-    if m["seen"] < m["per_day"] and m["idles"]["longest"] > UNJUDGED:
-        return False  # it began at rest, and has yet to show its size
-    if idle and m["negative"] < 0.001 and error > m["magnitude"] / 2:
-        # Where nights of zeros are usual, as for solar, the error by day is too wide to tell.
-        if m["idles"]["longest"] > m["per_day"] / 6 and m["seen"] > 2 * m["per_day"]:
-            return True
-    elif not error > m["smallest"]:
-        return False
-    return bool(_factor(error / m["scale"]) < m["tau"])
-
-
-@kernel
-def is_lone_spike(model: Records, error: float, scale: float, next_error: float) -> bool:
-    """Judge a reading by its error, and by the next one's against a forecast without it.
-
-    It is a spike if the series came back, and the least-squares size of an additive outlier
-    there is significant.
-    """
-    m = model[0]
-    carried = _carry(m)
-    weight, next_weight = 1 / scale**2, 1 / m["one_step"] ** 2
-    precision = weight + carried**2 * next_weight
-    size = (weight * error - carried * next_weight * (next_error - carried * error)) / precision
-    return bool(
-        -0.7 < next_error / error < 0.5
-        and abs(size) * np.sqrt(precision) > m["reject"]
-        and abs(size) > m["smallest"]
-    )
-
-
-@kernel
-def _carry(m: np.void) -> float:
+def carry(m: np.void) -> float:
     """Return how much of a change in the last reading carries into the forecast."""
     c = m["coefficients"]
     return float(1 + c[0] - c[2] * (RECENT - 1) / RECENT + c[10] / 4)
@@ -277,7 +235,7 @@ def _update_variance(m: np.void, slot: int, error: float) -> None:
     rate = 1 / min(m["seen"] + 3, max(2 * m["per_day"], 150))
     m["noise"] += rate * (size / m["by_time"][cell] - m["noise"])
     if not np.isnan(m["last_error"]):
-        further = min(abs(error + _carry(m) * m["last_error"]) / m["one_step"], 10.0)
+        further = min(abs(error + carry(m) * m["last_error"]) / m["one_step"], 10.0)
         m["two_steps"] += rate * (further - m["two_steps"])
         m["two_steps"] = max(m["two_steps"], 1.0)
 
@@ -286,7 +244,7 @@ def _update_variance(m: np.void, slot: int, error: float) -> None:
 def _monitor(m: np.void, error: float) -> None:
     """Step 2B: a run of readings, each passable alone, may show that the series has changed."""
     monitor.count_error(m["tally"], error)
-    m["factor"] = _factor(error)
+    m["factor"] = factor_of(error)
     m["cumulative"], m["run_length"] = monitor.accumulate(
         m["factor"], m["cumulative"], m["run_length"]
     )
@@ -296,7 +254,7 @@ def _monitor(m: np.void, error: float) -> None:
 
 
 @kernel
-def _surprise(m: np.void, value: float) -> float:
+def surprise(m: np.void, value: float) -> float:
     """Return how many more repeats this one is worth, as the series was expected to move."""
     error = abs(value - m["forecast"]) / m["scale"]
     return float(min(error - 1, 2.0)) if error > 1 and m["smallest"] < 0.3 * m["magnitude"] else 0.0
@@ -311,7 +269,7 @@ def _update_habits(m: np.void, value: float) -> None:
         end_run(m["idles"])
         if value == m["last"]:
             m["repeats"]["length"] += 1
-            m["repeats"]["surprise"] += _surprise(m, value)
+            m["repeats"]["surprise"] += surprise(m, value)
         else:
             end_run(m["repeats"])
     moved = abs(value - m["last"])
@@ -358,60 +316,3 @@ def allow_for_break(model: Records, error: float) -> None:
     m["volatility"] = max(m["volatility"], abs(error) / max(m["one_step"], 1e-300) / 3)
     m["last_error"] = np.nan
     _discount(m, INFLATION)
-
-
-@kernel
-def judge(model: Records, value: float) -> int:
-    """Return the verdict on `value`, for which `predict` was just called."""
-    m = model[0]
-    if abs(value) <= IDLE * m["magnitude"]:
-        if m["idles"]["length"] >= m["idles"]["limit"]:
-            return IDLING
-    elif value == m["last"]:
-        repeats = m["repeats"]
-        weight = repeats["length"] + 1 + repeats["surprise"] + _surprise(m, value)
-        if weight >= repeats["limit"] and (repeats["length"] or is_doubtful(model, value)):
-            return FROZEN
-        # With few readings an hour, chance and a freeze of two hours can look the same.
-        if repeats["length"] + 1 >= max(2, m["per_day"] // 12) and repeats["limit"] <= SELDOM:
-            return LINGERING
-        return ACCEPTED  # a repeat is no spike
-    before = m["last_error"]
-    if m["seen"] > UNJUDGED and abs(before) > m["interval"] * m["last_scale"]:
-        without = value - m["forecast"] + _carry(m) * before
-        if is_lone_spike(model, before, m["last_scale"], without):
-            return FOLLOWS_SPIKE
-    return DOUBTED if is_doubtful(model, value) else ACCEPTED
-
-
-@kernel
-def rounded(value: float, magnitude: float) -> float:
-    """Return `value` to seven digits of the series' magnitude: more would only be noise."""
-    if not magnitude > 1e-100:
-        return value
-    digits = 6 - np.floor(np.log10(magnitude))
-    power = 10.0 ** abs(digits)
-    return float(np.rint(value * power) / power if digits >= 0 else np.rint(value / power) * power)
-
-
-@kernel
-def expected(model: Records) -> tuple[float, float, float]:
-    """Return the last forecast with the bounds of its 90% interval: (low, forecast, high)."""
-    m = model[0]
-    reach, size = m["interval"] * m["scale"], m["magnitude"]
-    return (
-        rounded(m["forecast"] - reach, size),
-        rounded(m["forecast"], size),
-        rounded(m["forecast"] + reach, size),
-    )
-
-
-@kernel
-def observe(model: Records, values: Singles, slot: int, value: float) -> tuple[int, float, float]:
-    """Forecast, judge and learn a reading that follows a good one. Return (verdict, low, high)."""
-    predict(model, values, slot, 1)
-    verdict = judge(model, value)
-    low, _, high = expected(model)
-    if verdict == ACCEPTED:
-        learn(model, values, slot, value, 1)
-    return verdict, low, high

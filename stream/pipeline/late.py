@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stream.models import dlm
+from stream.models import verdicts
 from stream.pipeline import signatures
 from stream.pipeline.history import LAST_REVISION
 from stream.pipeline.output import Output
@@ -41,11 +41,12 @@ def expectation(track: Track, slot: int, value: float) -> tuple[Band, str | None
     scale = max(scale, m["one_step"])
     centre = guesses[0] if guesses else math.nan
     low, middle, high = (
-        dlm.rounded(centre + side * m["interval"] * scale, m["magnitude"]) for side in (-1, 0, 1)
+        verdicts.rounded(centre + side * m["interval"] * scale, m["magnitude"])
+        for side in (-1, 0, 1)
     )
     reason = signatures.unusable(value, track.settings)
     reach = max(m["reject"] * scale, m["smallest"])
-    if reason is None and guesses and m["seen"] >= dlm.UNJUDGED and reach > 0:
+    if reason is None and guesses and m["seen"] >= verdicts.UNJUDGED and reach > 0:
         far = all(abs(value - guess) > reach for guess in guesses)
         reason = signatures.name_fault(track.model, value, centre, reach) if far else None
     return (low, middle, high), reason

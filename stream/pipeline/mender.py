@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream.messages import GapRequest, Method
-from stream.models import blend, dlm
+from stream.models import blend, verdicts
 from stream.models.arrays import Floats, Records
 from stream.models.gap_window import context_after
 from stream.pipeline.history import History
@@ -76,7 +76,7 @@ class Mender:
             if not history.is_measured(slot):
                 history.put(slot, value)
                 low, value, high = (
-                    dlm.rounded(value + side * reach, magnitude) for side in (-1, 0, 1)
+                    verdicts.rounded(value + side * reach, magnitude) for side in (-1, 0, 1)
                 )
                 self._publish.estimate(slot, (low, value, high), "estimated", method, out)
 

@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct, field
 
 from stream.messages import Alert, Point
-from stream.models import dlm
+from stream.models import dlm, verdicts
 from stream.models.monitor import LONGEST_RUN
 from stream.pipeline import habits, signatures
 from stream.pipeline.episodes import close_episodes, open_episode
@@ -82,8 +82,8 @@ class Track:
             and self._least <= value <= self._most
         ):
             # Nearly every reading ends here. It is `_judge` and `_accept`, in one compiled call.
-            verdict, low, high = dlm.observe(self.model, history.values, slot, value)
-            if verdict == dlm.ACCEPTED and low == low:
+            verdict, low, high = verdicts.observe(self.model, history.values, slot, value)
+            if verdict == verdicts.ACCEPTED and low == low:
                 history.head = slot
                 history.marks[slot % history.size] = MEASURED + 1
                 ts = to_datetime(slot * self.grid.step + self.grid.phase)
@@ -128,7 +128,7 @@ class Track:
         while not state.abandoned and history.head + 1 < slot:
             history.advance(history.head + 1)
             history.put(history.head, self._predict(history.head)[0])
-            skipped.append((history.head, dlm.expected(self.model)))
+            skipped.append((history.head, verdicts.expected(self.model)))
         history.advance(slot)
         history.forget_old()
         return skipped
@@ -143,10 +143,10 @@ class Track:
             return self._reject(slot, value, state.fault[0], out)
         if state.doubts and self._settle_doubts(slot, value - forecast, out):
             return self._judge(slot, value, out)
-        verdict = dlm.judge(self.model, value)
+        verdict = verdicts.judge(self.model, value)
         if state.start is None and self._take_back(slot, value, verdict, out):
             return self._judge(slot, value, out)
-        if math.isnan(forecast) or m["seen"] < dlm.UNJUDGED:
+        if math.isnan(forecast) or m["seen"] < verdicts.UNJUDGED:
             garbage = (
                 value in signatures.CODES and abs(abs(value) - m["magnitude"]) > m["magnitude"] / 2
             )
@@ -156,9 +156,12 @@ class Track:
                 else self._accept(slot, value, out)
             )
         repeats = state.start is None and value == m["last"]
-        if repeats or not dlm.is_doubtful(self.model, value):
+        if repeats or not verdicts.is_doubtful(self.model, value):
             return self._accept(
-                slot, value, out, doubt="stuck" if repeats and verdict == dlm.LINGERING else None
+                slot,
+                value,
+                out,
+                doubt="stuck" if repeats and verdict == verdicts.LINGERING else None,
             )
         reason = signatures.name_fault(self.model, value, forecast, m["doubt"] * scale)
         if reason not in ("sentinel", "spike") and habits.is_routine(
@@ -185,7 +188,7 @@ class Track:
         )
         if restless:
             real = True
-        elif abs(error) > 0.5 * abs(last.error) and dlm.is_doubtful(
+        elif abs(error) > 0.5 * abs(last.error) and verdicts.is_doubtful(
             self.model, m["forecast"] + error
         ):
             weakest = min(abs(doubt.error) for doubt in state.doubts)
@@ -194,7 +197,7 @@ class Track:
             )
         else:  # the series is back, or the forecast has become too unsure to tell
             if state.start == last.slot == slot - 1:
-                real = not dlm.is_lone_spike(self.model, last.error, last.scale, error)
+                real = not verdicts.is_lone_spike(self.model, last.error, last.scale, error)
             else:
                 real = abs(error - last.error) < 0.5 * abs(last.error)
             if not real:
@@ -236,15 +239,15 @@ class Track:
     def _take_back(self, slot: int, value: float, verdict: int, out: Output) -> bool:
         """Reject the latest accepted readings if `value` gives them away. Say whether it did."""
         m, history = self.model[0], self.history
-        if verdict == dlm.FROZEN:
+        if verdict == verdicts.FROZEN:
             count, reason = (
                 m["repeats"]["length"],
                 "sentinel" if value in signatures.CODES else "stuck",
             )
-        elif verdict == dlm.FOLLOWS_SPIKE:
+        elif verdict == verdicts.FOLLOWS_SPIKE:
             count, reason = 1, "spike"
         elif (
-            verdict == dlm.IDLING
+            verdict == verdicts.IDLING
             and m["seen"] > 1.1 * self.grid.per_day
             and not habits.rests_at(history, self.model, slot)
             and not habits.is_routine(
@@ -287,14 +290,14 @@ class Track:
         self.history.rejected[slot] = value, reason
         self.history.put(slot, math.nan if self.state.abandoned else self.model[0]["forecast"])
         self.publish.doubted(
-            slot, UNKNOWN if self.state.abandoned else dlm.expected(self.model), out
+            slot, UNKNOWN if self.state.abandoned else verdicts.expected(self.model), out
         )
 
     def _accept(
         self, slot: int, value: float, out: Output, *, doubt: str | None = None, attend: bool = True
     ) -> None:
         """Publish `value` as good, and end the break if there is one."""
-        state, band = self.state, dlm.expected(self.model)
+        state, band = self.state, verdicts.expected(self.model)
         start = slot if state.start is None else state.start
         if (
             state.abandoned
@@ -372,7 +375,7 @@ class Track:
             if slot >= head + first:
                 points.append(
                     self.publish.estimated_point(
-                        slot, dlm.expected(model), "provisional", "forecast", 0
+                        slot, verdicts.expected(model), "provisional", "forecast", 0
                     )
                 )
         return points

@@ -24,7 +24,7 @@ PUBLISHED_STEPS, SAITS_WINDOWS, SAITS_EPOCHS = 1500, 6000, 5  # about three minu
 
 
 class Saits:
-    """PyPOTS's SAITS on a day's window. It also gets the day before, the week before and the weather."""
+    """PyPOTS's SAITS on a day's window. It also gets earlier days and the weather."""
 
     def __init__(self, loads):
         examples = masked_gaps(np.random.default_rng(0), loads, days=7, mask="central")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stream.models import dlm
+from stream.models import dlm, verdicts
 
 
 def follow(values, per_day=96):
@@ -48,7 +48,7 @@ def test_a_run_of_passable_errors_sinks_the_cumulative_bayes_factor_and_widens_t
     calm, trail = model[0]["volatility"], []
     for slot in range(2000, 2008):
         forecast, scale = dlm.predict(model, ring, slot, 1)
-        assert dlm.observe(model, ring, slot, forecast + 2.8 * scale)[0] == dlm.ACCEPTED
+        assert verdicts.observe(model, ring, slot, forecast + 2.8 * scale)[0] == verdicts.ACCEPTED
         trail.append((model[0]["run_length"], model[0]["cumulative"]))
     assert min(cumulative for length, cumulative in trail if length > 1) < 0.3
     assert (0, 1.0) in trail  # the monitor stepped in, and started again
