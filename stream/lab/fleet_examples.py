@@ -22,7 +22,7 @@ def random_spec(rng: np.random.Generator) -> FleetSpec:
         tank_size=factor(0.45, 1.9),
         power_rating=factor(0.65, 1.65),
         battery_rating=factor(0.7, 1.4, odds=0.6),
-        lost_requests=rng.uniform(0, 0.25) * (rng.random() < 0.15),
+        lost_requests=rng.uniform(0, 0.3) * (rng.random() < 0.25),
         lost_decisions=rng.uniform(0, 0.25) * (rng.random() < 0.15),
         pairing=float(rng.uniform(-0.3, 1.5, 1).clip(0, 1)[0]),
         start_soc=0.5 if rng.random() < 0.3 else rng.uniform(0.15, 0.95),

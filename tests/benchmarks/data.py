@@ -2,7 +2,6 @@
 
 import os
 import sys
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -38,9 +37,6 @@ def later(load):
     return sound_readings(load) & (np.arange(len(load.values)) >= DEVELOPMENT * len(load.values))
 
 
-def development(load, most=20_000):
-    return load.first(min(DEVELOPMENT, most / len(load.values)))
-
-
-def with_values(load, values):
-    return replace(load, values=values)
+def development(load):
+    """Return as much of the development span as the peers' search for settings can afford."""
+    return load.first(min(DEVELOPMENT, max(20_000, 35 * load.per_day) / len(load.values)))

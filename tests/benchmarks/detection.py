@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from stream.cli.common import print_table
+from stream.cli.common import print_table, say
 from stream.lab import gap_scores
 from stream.lab.faults import FAULTS, inject
 from stream.lab.trial import WARM_UP, run_cleaner, short_gap_trial
@@ -56,6 +56,7 @@ def each_series():
                 *((f"{ratio:.2f}", f"{100 * covered:.0f}") if ratio else ("", "")),
             ]
         )
+        say(" ".join(rows[-1]))
         rates["gaps"]["ratio"] += [ratio] if ratio else []
     print(f"Short gaps: {np.mean(rates.pop('gaps')['ratio']):.3f} of the better baseline's error\n")
     header = (

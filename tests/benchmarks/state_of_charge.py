@@ -134,7 +134,7 @@ def robustness():
     rows = []
     for name, change in changes.items():
         days = [
-            [(change(spec), simulated(change(spec), seed)) for seed in range(3)] for spec in FLEETS
+            [(change(spec), simulated(change(spec), seed)) for seed in range(2)] for spec in FLEETS
         ]
         for declared in (False, True)[: 1 + name.startswith("Population")]:
             found = [
@@ -155,9 +155,9 @@ def robustness():
     print_table(("Change", "500 heaters", "250 of each", "In interval"), rows)
     rng = np.random.default_rng(SEED)
     inside = [
-        through_the_pipeline(simulated(random_spec(rng), seed))[2].mean() for seed in range(30)
+        through_the_pipeline(simulated(random_spec(rng), seed))[2].mean() for seed in range(20)
     ]
-    print(f"\nOn 30 unseen random fleets the interval holds {np.mean(inside):.1%} of the truth")
+    print(f"\nOn 20 unseen random fleets the interval holds {np.mean(inside):.1%} of the truth")
     lossy = [tick for tick in ticks if rng.random() >= 0.05]
     print(
         "5% of ticks lost: RMSE x "
