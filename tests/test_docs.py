@@ -31,19 +31,29 @@ def test_the_example_messages_have_the_real_fields():
     assert decode_readings(reading.encode())[1] is None
     kinds = messages.Point, messages.Estimate, messages.Alert, messages.DeadLetter
     for text, kind in zip(outputs, kinds, strict=True):
-        assert msgspec.json.decode(messages.encode(msgspec.json.decode(text, type=kind))) == msgspec.json.decode(text)
+        assert msgspec.json.decode(
+            messages.encode(msgspec.json.decode(text, type=kind))
+        ) == msgspec.json.decode(text)
 
 
 def test_the_example_settings_load_and_every_setting_is_described(tmp_path):
     (path := tmp_path / "example.toml").write_text(*blocks("docs/settings.md", "toml"))
     assert load_settings(path, {}).for_fleet("north").devices == 1200
     named = set(re.findall(r"`\[*(\w+)]*`", (ROOT / "docs/settings.md").read_text()))
-    assert {name for kind in (Settings, SeriesSettings, FleetSettings) for name in kind.__struct_fields__} <= named
+    assert {
+        name
+        for kind in (Settings, SeriesSettings, FleetSettings)
+        for name in kind.__struct_fields__
+    } <= named
 
 
 def test_every_metric_is_described():
-    named = set(re.findall(r"`(gridsieve_\w+?)(?:_total)?`", (ROOT / "docs/operation.md").read_text()))
-    assert {family.name for family in registry_of([]).collect() if family.name.startswith("gridsieve")} == named
+    named = set(
+        re.findall(r"`(gridsieve_\w+?)(?:_total)?`", (ROOT / "docs/operation.md").read_text())
+    )
+    assert {
+        family.name for family in registry_of([]).collect() if family.name.startswith("gridsieve")
+    } == named
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

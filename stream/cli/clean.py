@@ -65,10 +65,12 @@ def clean(arguments: Namespace) -> None:
     if arguments.refused:
         results.write_refusals(arguments.refused, out.refusals)
 
+    series = len({point.series for point in out.points})
     qualities = Counter(point.quality for point in out.points).most_common()
     reasons = Counter(point.reason for point in out.points if point.reason).most_common()
     say(
-        f"Read {len(readings):,} readings. Wrote {len(out.points):,} points to "
+        f"Read {len(readings):,} readings of {series:,} series. Wrote {len(out.points):,} points "
+        "to "
         f"{arguments.output}: {_listed(qualities)}."
     )
     if reasons:
