@@ -38,6 +38,8 @@ def is_routine(history: History, model: Records, slot: int, value: float, reason
 def has_shifted(history: History, model: Records, began: int, slot: int, jump: float) -> bool:
     """Say whether a large jump at `began` has lasted, against the daily shape, up to `slot`."""
     m, slots = model[0], range(began - LEVEL_BEFORE, slot + 1)
+    if not history.holds(slots.start):  # a long gap came between
+        return False
     if abs(jump) <= max(SMALLEST_SHIFT * m["magnitude"], 1.5 * m["wander"], m["smallest"]):
         return False
     usual = np.array([usual_level(history.values, s % history.size, m["lags"], 0) for s in slots])

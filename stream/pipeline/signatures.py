@@ -60,11 +60,14 @@ def name_fault(model: Records, value: float, forecast: float, reach: float) -> s
         return (
             "scale" if abs(value * SLIP - forecast) < min(reach, 0.3 * abs(forecast)) else "dropout"
         )
-    if _is_flipped(m, value):
+    # A small load that turns negative has begun to export, and has not flipped.
+    if _is_flipped(m, value) and abs(forecast) > 0.3 * m["magnitude"]:
+        miss = abs(value + forecast)
+        if _has_one_sign(m):
+            return "sign" if miss < max(reach, abs(forecast) / 2) else "spike"
         # Net load changes sign by itself, so there it must mirror a large and sure forecast.
-        sure = abs(forecast) > max(1.5 * reach, 0.5 * m["magnitude"])
-        if _has_one_sign(m) or (sure and abs(value + forecast) < reach / 2):
-            return "sign" if abs(value + forecast) < max(reach, 0.5 * abs(forecast)) else "spike"
+        if abs(forecast) > max(1.5 * reach, m["magnitude"] / 2) and miss < reach / 2:
+            return "sign"
     return "spike"
 
 

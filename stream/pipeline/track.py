@@ -12,8 +12,7 @@ from msgspec import Struct, field
 
 from stream.messages import Alert, Point
 from stream.models import dlm, verdicts
-from stream.models.monitor import LONGEST_RUN
-from stream.pipeline import habits, signatures
+from stream.pipeline import habits, second_look, signatures
 from stream.pipeline.episodes import close_episodes, open_episode
 from stream.pipeline.grid import Grid
 from stream.pipeline.history import MEASURED, History
@@ -21,19 +20,9 @@ from stream.pipeline.mender import LONGEST_FILL, LONGEST_SILENCE, Mender
 from stream.pipeline.output import Output, Snapshot, pack, unpack, unpack_into
 from stream.pipeline.publisher import UNKNOWN, Publisher
 from stream.pipeline.register import Register
+from stream.pipeline.second_look import Doubt
 from stream.settings import SeriesSettings, find_timezone
 from stream.timestamps import HOUR, to_datetime
-
-BURST = 1.5  # several spikes in a row must each be this many times the doubt threshold
-
-
-class Doubt(Struct, array_like=True):
-    """A reading that looks like a spike, until later ones say whether the series comes back."""
-
-    slot: int
-    value: float
-    error: float
-    scale: float
 
 
 class State(Struct):
@@ -68,7 +57,6 @@ class Track:
         self.mender = Mender(self.history, self.model, self.publish, self.register)
         self.state = State()
         self._least, self._most = signatures.limits(settings)
-        self._longest_burst = LONGEST_RUN if grid.step <= 300 else 4 if grid.step <= 900 else 3
 
     def push(self, slot: int, value: float | None, out: Output) -> None:
         """Judge and publish the reading of a slot after `history.head`."""
@@ -134,43 +122,49 @@ class Track:
         return skipped
 
     def _judge(self, slot: int, value: float | None, out: Output) -> None:
-        state, m = self.state, self.model[0]
-        forecast, scale = self._predict(slot)
+        state, history = self.state, self.history
+        self._predict(slot)
         reason = signatures.unusable(value, self.settings)
         if value is None or reason is not None:
             return self._reject(slot, value, reason or "absent", out)
         if state.fault and self._continues(slot, value, *state.fault):
             return self._reject(slot, value, state.fault[0], out)
-        if state.doubts and self._settle_doubts(slot, value - forecast, out):
-            return self._judge(slot, value, out)
-        verdict = verdicts.judge(self.model, value)
-        if state.start is None and self._take_back(slot, value, verdict, out):
-            return self._judge(slot, value, out)
+        if state.doubts:
+            outcome = second_look.weigh(state.doubts, history, self.model, state.start, value)
+            if outcome == "real":
+                self._restore(out)
+                return self._judge(slot, value, out)
+            if outcome == "spikes":
+                self._confirm_doubts(out)
+        if state.start is None:
+            verdict = verdicts.judge(self.model, value)
+            if faulty := second_look.given_away(history, self.model, value, verdict):
+                self._take_back(slot, *faulty, out)
+                return self._judge(slot, value, out)
+            if verdict == verdicts.LINGERING:
+                return self._accept(slot, value, out, doubt="stuck")
+        if reason := self._fault_in(slot, value):
+            return self._reject(slot, value, reason, out)
+        return self._accept(slot, value, out)
+
+    def _fault_in(self, slot: int, value: float) -> str | None:
+        """Return the reason to reject a reading that was just forecast, if there is one."""
+        m = self.model[0]
+        forecast, scale = float(m["forecast"]), float(m["scale"])
         if math.isnan(forecast) or m["seen"] < verdicts.UNJUDGED:
-            garbage = (
-                value in signatures.CODES and abs(abs(value) - m["magnitude"]) > m["magnitude"] / 2
-            )
-            return (
-                self._reject(slot, value, "sentinel", out)
-                if garbage
-                else self._accept(slot, value, out)
-            )
-        repeats = state.start is None and value == m["last"]
+            unlike = abs(abs(value) - m["magnitude"]) > m["magnitude"] / 2
+            return "sentinel" if unlike and value in signatures.CODES else None
+        repeats = self.state.start is None and value == m["last"]
         if repeats or not verdicts.is_doubtful(self.model, value):
-            return self._accept(
-                slot,
-                value,
-                out,
-                doubt="stuck" if repeats and verdict == verdicts.LINGERING else None,
-            )
+            return None
         reason = signatures.name_fault(self.model, value, forecast, m["doubt"] * scale)
-        if reason not in ("sentinel", "spike") and habits.is_routine(
-            self.history, self.model, slot, value, reason
+        lasting = reason not in ("sentinel", "spike")
+        if reason == "spike" or (
+            lasting and habits.is_routine(self.history, self.model, slot, value, reason)
         ):
-            reason = "spike"
-        if reason == "spike":
-            state.doubts.append(Doubt(slot, value, value - forecast, scale))
-        return self._reject(slot, value, reason, out)
+            self.state.doubts.append(Doubt(slot, value, value - forecast, scale))
+            return "spike"
+        return reason
 
     def _continues(self, slot: int, value: float, reason: str, previous: float | None) -> bool:
         if self.state.abandoned and reason in ("scale", "sign", "range"):
@@ -179,44 +173,13 @@ class Track:
             reason == "dropout" and habits.rests_at(self.history, self.model, slot)
         )
 
-    def _settle_doubts(self, slot: int, error: float, out: Output) -> bool:
-        """Weigh the doubted readings by the next one's error. Say whether they were restored."""
-        state, m, longest = self.state, self.model[0], self._longest_burst
-        last = state.doubts[-1]
-        restless = all(
-            self.publish.reason(slot - back) == "spike" for back in range(1, 2 * longest)
-        )
-        if restless:
-            real = True
-        elif abs(error) > 0.5 * abs(last.error) and verdicts.is_doubtful(
-            self.model, m["forecast"] + error
-        ):
-            weakest = min(abs(doubt.error) for doubt in state.doubts)
-            real = (
-                len(state.doubts) >= longest or weakest < BURST * m["doubt"] * state.doubts[0].scale
-            )
-        else:  # the series is back, or the forecast has become too unsure to tell
-            if state.start == last.slot == slot - 1:
-                real = not verdicts.is_lone_spike(self.model, last.error, last.scale, error)
-            else:
-                real = abs(error - last.error) < 0.5 * abs(last.error)
-            if not real:
-                self._confirm_doubts(out)
-        if real:
-            self._restore(out)
-        return bool(real)
-
     def _confirm_doubts(self, out: Output) -> None:
         for doubt in self.state.doubts[:1]:
-            open_episode(
-                self.state.episodes,
-                self.series,
-                "spike",
-                self.grid.time(doubt.slot),
-                doubt.value,
-                out,
-            )
+            self._alert("spike", doubt.slot, doubt.value, out)
         self.state.doubts = []
+
+    def _alert(self, reason: str, slot: int, raw: float | None, out: Output) -> None:
+        open_episode(self.state.episodes, self.series, reason, self.grid.time(slot), raw, out)
 
     def _restore(self, out: Output) -> None:
         """Accept the doubted readings after all, and follow the series from there."""
@@ -236,27 +199,9 @@ class Track:
                 raw, reason = history.rejected.get(slot, (None, "absent"))
                 self._open(slot, reason, raw, out)
 
-    def _take_back(self, slot: int, value: float, verdict: int, out: Output) -> bool:
-        """Reject the latest accepted readings if `value` gives them away. Say whether it did."""
+    def _take_back(self, slot: int, count: int, reason: str, out: Output) -> None:
+        """Reject the `count` accepted readings before `slot`."""
         m, history = self.model[0], self.history
-        if verdict == verdicts.FROZEN:
-            count, reason = (
-                m["repeats"]["length"],
-                "sentinel" if value in signatures.CODES else "stuck",
-            )
-        elif verdict == verdicts.FOLLOWS_SPIKE:
-            count, reason = 1, "spike"
-        elif (
-            verdict == verdicts.IDLING
-            and m["seen"] > 1.1 * self.grid.per_day
-            and not habits.rests_at(history, self.model, slot)
-            and not habits.is_routine(
-                history, self.model, slot - m["idles"]["length"], value, "dropout"
-            )
-        ):
-            count, reason = m["idles"]["length"], "dropout"
-        else:
-            return False
         start, last = slot, float(m["last"])
         earliest = slot - min(count, self.grid.slots(LONGEST_FILL) // 2)
         while start > earliest and history.is_measured(start - 1):
@@ -273,14 +218,13 @@ class Track:
             self._open(slot, reason, last, out)
         self.state.fault = reason, last
         if reason == "spike":
-            open_episode(self.state.episodes, self.series, reason, self.grid.time(start), last, out)
-        return True
+            self._alert(reason, start, last, out)
 
     def _open(self, slot: int, reason: str, raw: float | None, out: Output) -> None:
         if self.state.start is None:
             self.state.start = slot
         if reason != "spike":  # a spike is announced once the series has come back
-            open_episode(self.state.episodes, self.series, reason, self.grid.time(slot), raw, out)
+            self._alert(reason, slot, raw, out)
 
     def _reject(self, slot: int, value: float | None, reason: str, out: Output) -> None:
         """Publish the forecast that was just made, in place of `value`."""
@@ -310,14 +254,8 @@ class Track:
         if state.start is not None:
             self._confirm_doubts(out)
             if start < slot and not state.abandoned and not self.mender.fill(start, slot, out):
-                open_episode(state.episodes, self.series, "reset", self.grid.time(start), None, out)
-            state.start, state.abandoned, state.fault, state.doubts, state.due = (
-                None,
-                False,
-                None,
-                [],
-                0,
-            )
+                self._alert("reset", start, None, out)
+            state.start, state.abandoned, state.fault, state.due = None, False, None, 0
         close_episodes(state.episodes, self.grid.time(slot), out)
         if attend and slot >= state.due:
             self._attend(slot, out)
@@ -335,7 +273,9 @@ class Track:
             self.model["local_shift"] = self.history.local_shift(slot)
         state.due = self.mender.attend(slot, out)
         if state.jump is not None:
-            settled = state.jump[0] + max(2 * self._longest_burst, self.grid.slots(HOUR))
+            settled = state.jump[0] + max(
+                2 * second_look.longest_burst(self.grid), self.grid.slots(HOUR)
+            )
             if slot >= settled:
                 began, jump = state.jump
                 if habits.has_shifted(self.history, self.model, began, slot, jump):

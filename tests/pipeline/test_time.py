@@ -219,3 +219,10 @@ def test_absent_readings_get_forecasts_while_their_gap_stays_open():
     values = without(load()[: NOON + 3], NOON, NOON + 2)
     values[-1] = 0
     assert history_of(push(readings(values)), NOON) == [("provisional", "absent")]
+
+
+def test_a_jump_just_before_a_gap_of_years_is_no_level_shift():
+    values = load()
+    values[NOON:] *= 1.5
+    after = readings(values[NOON + 6 :], start=MONDAY + 9000 * DAY)
+    assert raised(push(readings(values[: NOON + 6]) + after)) == ["future", "gap"]

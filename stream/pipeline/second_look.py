@@ -1,0 +1,67 @@
+"""What a reading says about those before it: a doubt may be withdrawn, and so may an acceptance."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from stream.models import verdicts
+from stream.models.arrays import Records
+from stream.models.monitor import LONGEST_RUN
+from stream.pipeline import habits
+from stream.pipeline.grid import Grid
+from stream.pipeline.history import History
+from stream.pipeline.signatures import CODES
+
+BURST = 1.5  # several spikes in a row must each be this many times the doubt threshold
+Outcome = Literal["real", "spikes", "undecided"]
+
+
+class Doubt(Struct, array_like=True):
+    """A reading that looks like a spike, until later ones say whether the series comes back."""
+
+    slot: int
+    value: float
+    error: float
+    scale: float
+
+
+def longest_burst(grid: Grid) -> int:
+    """Return how many readings in a row may be spikes. One more makes them a real change."""
+    return LONGEST_RUN if grid.step <= 300 else 4 if grid.step <= 900 else 3
+
+
+def weigh(
+    doubts: list[Doubt], history: History, model: Records, start: int | None, value: float
+) -> Outcome:
+    """Judge the doubted readings of the break since `start` by `value`, which was just forecast."""
+    m, last, slot, longest = model[0], doubts[-1], history.head, longest_burst(history.grid)
+    error = value - m["forecast"]
+    recent = (history.rejected.get(slot - back, (None, ""))[1] for back in range(1, 2 * longest))
+    if all(reason == "spike" for reason in recent):  # to and fro, and never back for good
+        return "real"
+    if abs(error) > abs(last.error) / 2 and verdicts.is_doubtful(model, value):
+        weak = min(abs(doubt.error) for doubt in doubts) < BURST * m["doubt"] * doubts[0].scale
+        return "real" if weak or len(doubts) >= longest else "undecided"
+    # The series is back, or else the forecast has become too unsure to tell.
+    if start == last.slot == slot - 1:
+        return "spikes" if verdicts.is_lone_spike(model, last.error, last.scale, error) else "real"
+    return "real" if abs(error - last.error) < abs(last.error) / 2 else "spikes"
+
+
+def given_away(
+    history: History, model: Records, value: float, verdict: int
+) -> tuple[int, str] | None:
+    """Return how many accepted readings `value` shows to be faulty, and the reason, if it does."""
+    m, slot = model[0], history.head
+    if verdict == verdicts.FROZEN:
+        return m["repeats"]["length"], "sentinel" if value in CODES else "stuck"
+    if verdict == verdicts.FOLLOWS_SPIKE:
+        return 1, "spike"
+    # It takes a whole day to know whether a series rests at night.
+    if verdict == verdicts.IDLING and m["seen"] > 1.1 * history.grid.per_day:
+        began = slot - m["idles"]["length"]
+        usual = habits.rests_at(history, model, slot) or habits.is_routine(
+            history, model, began, value, "dropout"
+        )
+        return None if usual else (m["idles"]["length"], "dropout")
+    return None
