@@ -276,7 +276,8 @@ def _update_habits(m: np.void, value: float) -> None:
     if moved > 0:
         m["resolution"] = min(moved, 1.01 * m["resolution"] or min(moved, 0.1 * m["magnitude"]))
     rate = 1 / min(m["seen"] + 3, 7 * m["per_day"])
-    m["magnitude"] += rate * (abs(value) - m["magnitude"])
+    if not idle:  # or after weeks at rest the load would look like a fault
+        m["magnitude"] += rate * (abs(value) - m["magnitude"])
     if moved >= 0 and not idle:
         rough = moved / (abs(value) + abs(m["last"]))
         m["roughness"] += rate * (rough - m["roughness"])

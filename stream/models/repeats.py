@@ -6,6 +6,7 @@ from stream.models.jit import kernel
 
 FALSE_ALARMS = 2e-4  # the share of honest readings that may fall in a run thought too long
 MEMORY = 2000.0  # runs and lone readings
+ODD = 8  # a run counts for at most this many usual ones
 COMMON = 0.01  # of the readings
 LEAST_EXPERIENCE = 12
 NO_LIMIT = 1 << 40
@@ -28,6 +29,8 @@ def end_run(runs: np.void) -> None:
     """Learn from a run, perhaps of no readings, that has ended and was not a fault."""
     length, keep = runs["length"], 1 - 1 / MEMORY
     length = min(length, 1) if runs["surprise"] >= 1 else length  # perhaps a short fault
+    if runs["begun"] > LEAST_EXPERIENCE:  # or each fault just under the limit would raise it
+        length = min(length, int(ODD * (1 + runs["continued"] / runs["begun"])))
     runs["length"], runs["surprise"] = 0, 0.0
     runs["chances"] = keep * runs["chances"] + 1
     runs["begun"] = keep * runs["begun"] + (length > 0)

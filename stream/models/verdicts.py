@@ -24,8 +24,10 @@ def is_doubtful(model: Records, value: float) -> bool:
     if m["seen"] < m["per_day"] and m["idles"]["longest"] > UNJUDGED:
         return False  # it began at rest, and has yet to show its size
     if idle and m["negative"] < 0.001 and error > m["magnitude"] / 2:
-        # Where nights of zeros are usual, as for solar, the error by day is too wide to tell.
-        if m["idles"]["longest"] > m["per_day"] / 6 and m["seen"] > 2 * m["per_day"]:
+        # Only a rough load falls to nothing by chance. For the others that is a fault even when
+        # the forecast is unsure: after a long break, or under passing cloud.
+        nightly = m["idles"]["longest"] > m["per_day"] / 6 and m["seen"] > 2 * m["per_day"]
+        if nightly or m["smallest"] < 0.3 * m["magnitude"]:
             return True
     elif not error > m["smallest"]:
         return False

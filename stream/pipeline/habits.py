@@ -13,10 +13,18 @@ SMALLEST_SHIFT = 0.08  # of the series' magnitude, to be worth an alert
 LEVEL_BEFORE = 4  # readings
 
 
+def ever_rests(model: Records) -> bool:
+    """Say whether the series stays at zero for hours, and does not just pass through it."""
+    m = model[0]
+    return bool(m["idles"]["longest"] >= m["per_day"] / 12)
+
+
 def rests_at(history: History, model: Records, slot: int) -> bool:
     """Say whether the series is known to rest at zero at this time of day, as solar does."""
     m = model[0]
-    return was_idle(history.values, slot, m["lags"], dlm.IDLE * m["magnitude"])
+    return ever_rests(model) and was_idle(
+        history.values, slot, m["lags"], dlm.IDLE * m["magnitude"]
+    )
 
 
 def is_routine(history: History, model: Records, slot: int, value: float, reason: str) -> bool:

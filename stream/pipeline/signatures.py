@@ -37,13 +37,13 @@ def unusable(value: float | None, settings: SeriesSettings) -> str | None:
     return "sentinel" if value in CODES else "range"
 
 
-def _has_one_sign(m: np.void) -> bool:
+def has_one_sign(m: np.void) -> bool:
     return not 0.001 < m["negative"] < 0.999
 
 
 def _is_flipped(m: np.void, value: float) -> bool:
     usual_sign = -1 if m["negative"] > 0.5 else 1
-    if _has_one_sign(m):
+    if has_one_sign(m):
         return bool(value * usual_sign < -NEAR_ZERO * m["magnitude"])
     return bool(value * m["forecast"] < 0)
 
@@ -63,7 +63,7 @@ def name_fault(model: Records, value: float, forecast: float, reach: float) -> s
     # A small load that turns negative has begun to export, and has not flipped.
     if _is_flipped(m, value) and abs(forecast) > 0.3 * m["magnitude"]:
         miss = abs(value + forecast)
-        if _has_one_sign(m):
+        if has_one_sign(m):
             return "sign" if miss < max(reach, abs(forecast) / 2) else "spike"
         # Net load changes sign by itself, so there it must mirror a large and sure forecast.
         if abs(forecast) > max(1.5 * reach, m["magnitude"] / 2) and miss < reach / 2:

@@ -152,12 +152,17 @@ class Track:
         m = self.model[0]
         forecast, scale = float(m["forecast"]), float(m["scale"])
         if math.isnan(forecast) or m["seen"] < verdicts.UNJUDGED:
+            idle = abs(value) <= dlm.IDLE * m["magnitude"] and m["seen"] > self.grid.per_day
+            if idle and not habits.ever_rests(self.model):
+                return "dropout"
             unlike = abs(abs(value) - m["magnitude"]) > m["magnitude"] / 2
             return "sentinel" if unlike and value in signatures.CODES else None
         repeats = self.state.start is None and value == m["last"]
         if repeats or not verdicts.is_doubtful(self.model, value):
             return None
         reason = signatures.name_fault(self.model, value, forecast, m["doubt"] * scale)
+        if reason == "sign" and self.state.start is not None and not signatures.has_one_sign(m):
+            reason = "spike"  # net load may have got there by itself, during the break
         lasting = reason not in ("sentinel", "spike")
         if reason == "spike" or (
             lasting and habits.is_routine(self.history, self.model, slot, value, reason)
@@ -167,7 +172,7 @@ class Track:
         return reason
 
     def _continues(self, slot: int, value: float, reason: str, previous: float | None) -> bool:
-        if self.state.abandoned and reason in ("scale", "sign", "range"):
+        if self.state.abandoned and reason in ("scale", "sign", "range") and value != previous:
             return False  # after days of it, this is how the series is measured now
         return signatures.continues(self.model, reason, previous, value) and not (
             reason == "dropout" and habits.rests_at(self.history, self.model, slot)

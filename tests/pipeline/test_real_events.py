@@ -112,3 +112,9 @@ def test_a_load_that_exports_for_the_first_time_has_not_flipped_its_sign():
     values[NOON - 30 : NOON] = np.linspace(values[NOON - 30], 0.08 * values.mean(), 30)
     values[NOON : NOON + 20] = -0.1 * values.mean() - np.arange(20)
     assert {p.quality for p in settle(values[: NOON + 20])[NOON:]} == {"good"}
+
+
+def test_a_plant_that_starts_up_after_weeks_at_rest_is_believed():
+    working = load() * (np.arange(17 * PER_DAY) % PER_DAY < 70)
+    values = np.r_[working, np.zeros(60 * PER_DAY), working]
+    assert replaced_share(settle(values)[-15 * PER_DAY :]) <= 0.003
