@@ -100,6 +100,17 @@ def new_model(per_day: int, magnitude: float, noise: float) -> Records:
     return model
 
 
+def inherit_habits(model: Records, old: Records) -> None:
+    """Take over from a model on another step all that does not depend much on the step."""
+    for name in ("negative", "roughness", "resolution", "wander", "tally", "repeats", "idles"):
+        model[name] = old[name]
+    ratio = model["per_day"] / old["per_day"]
+    model["seen"] = np.minimum(old["seen"] * ratio, 3 * model["per_day"])
+    model["idles"]["longest"] *= ratio
+    model["idles"]["continued"] *= ratio
+    recalibrate(model)
+
+
 @kernel
 def recalibrate(model: Records) -> None:
     """Set the thresholds from the errors so far."""

@@ -92,8 +92,9 @@ class Cleaner:
             self._place_late(track, reading, out)
             return
         grid = clock.steps.new_grid(track.grid, last.ts, ts, self._settings.step)
-        # The new grid's first point must come after all that were published on the old one.
-        if grid and grid.time(grid.slot(ts)) > max(last.ts, track.grid.time(track.history.head)):
+        # A fault is seen out first. The new grid must start after all that has been published.
+        published = max(last.ts, track.grid.time(track.history.head))
+        if grid and track.state.fault is None and grid.time(grid.slot(ts)) > published:
             self.track, clock.grid = track.moved_to(grid, grid.slot(ts) - 1, out), grid
             clock.steps.stamps.clear()
             self._follow(self.track, grid.slot(ts), reading, out)

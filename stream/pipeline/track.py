@@ -301,12 +301,13 @@ class Track:
         close_episodes(self.state.episodes, self.grid.time(self.history.head + 1), out)
 
     def moved_to(self, grid: Grid, head: int, out: Output) -> "Track":
-        """Close the track, and return one on another grid that keeps its daily shape."""
+        """Close the track, and return one on another grid that keeps its shape and habits."""
         self.close(out)
         m = self.model[0]
         noise = m["noise"] * max(grid.step / self.grid.step, 1)
         track = Track(self.series, self.settings, grid, head, m["magnitude"], noise)
         if self.register is None:  # a register's advance depends on the step
+            dlm.inherit_habits(track.model, self.model)
             track.history.inherit(self.history)
         return track
 

@@ -226,3 +226,21 @@ def test_a_jump_just_before_a_gap_of_years_is_no_level_shift():
     values[NOON:] *= 1.5
     after = readings(values[NOON + 6 :], start=MONDAY + 9000 * DAY)
     assert raised(push(readings(values[: NOON + 6]) + after)) == ["future", "gap"]
+
+
+def test_a_logger_that_slows_down_while_it_is_frozen_is_still_frozen():
+    values = load()
+    values[NOON : NOON + 60] = values[NOON - 1]
+    feed = [r for i, r in enumerate(readings(values)) if not (NOON + 4 <= i < NOON + 60 and i % 2)]
+    points = winners(push(feed).points)[NOON : NOON + 60]
+    assert {(p.quality, p.reason) for p in points} == {
+        ("estimated", "stuck"),
+        ("estimated", "absent"),
+    }
+
+
+def test_a_dropout_just_after_a_change_of_step_is_caught():
+    values = load()
+    values[NOON + 20 : NOON + 60] = 0
+    feed = [r for i, r in enumerate(readings(values)) if i < NOON or i % 2 == 0]
+    assert {p.reason for p in winners(push(feed).points) if p.raw == 0} == {"dropout"}
