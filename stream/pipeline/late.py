@@ -36,7 +36,9 @@ def expectation(track: Track, slot: int, value: float) -> tuple[Band, str | None
     neighbours = [history.value(s) for s in (slot - 1, slot + 1) if history.is_measured(s)]
     guesses = [guess for guess in (history.value(slot), *neighbours) if not math.isnan(guess)]
     scale = m["noise"] * m["two_steps"] + (
-        0 if len(neighbours) == 2 else m["wander"] / (1 + len(neighbours))
+        0
+        if len(neighbours) == 2 or history.is_measured(slot)
+        else m["wander"] / (1 + len(neighbours))
     )
     scale = max(scale, m["one_step"])
     centre = guesses[0] if guesses else math.nan

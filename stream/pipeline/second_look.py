@@ -13,6 +13,7 @@ from stream.pipeline.history import History
 from stream.pipeline.signatures import CODES
 
 BURST = 1.5  # several spikes in a row must each be this many times the doubt threshold
+ABRUPT = 0.25  # of the series' magnitude
 Outcome = Literal["real", "spikes", "undecided"]
 
 
@@ -46,6 +47,23 @@ def weigh(
     if start == last.slot == slot - 1:
         return "spikes" if verdicts.is_lone_spike(model, last.error, last.scale, error) else "real"
     return "real" if abs(error - last.error) < abs(last.error) / 2 else "spikes"
+
+
+def thaws_abruptly(model: Records, frozen: float | None, value: float) -> bool:
+    """Say whether `value` is so far from a frozen one that the next reading should confirm it.
+
+    After hours of a freeze the forecast is too unsure to tell a spike from the series' return.
+    """
+    m = model[0]
+    return frozen is not None and bool(
+        abs(value - frozen) > max(ABRUPT * m["magnitude"], m["smallest"])
+    )
+
+
+def weigh_thaw(doubt: Doubt, frozen: float, value: float) -> Outcome:
+    """Judge a reading that broke a freeze by whether the next one stays with it."""
+    back = abs(value - frozen) < abs(doubt.value - frozen) / 4
+    return "spikes" if back else "real"
 
 
 def given_away(

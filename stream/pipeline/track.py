@@ -128,9 +128,13 @@ class Track:
         if value is None or reason is not None:
             return self._reject(slot, value, reason or "absent", out)
         if state.fault and self._continues(slot, value, *state.fault):
+            self._confirm_doubts(out)
             return self._reject(slot, value, state.fault[0], out)
         if state.doubts:
-            outcome = second_look.weigh(state.doubts, history, self.model, state.start, value)
+            if (frozen := self._frozen_at()) is not None:
+                outcome = second_look.weigh_thaw(state.doubts[-1], frozen, value)
+            else:
+                outcome = second_look.weigh(state.doubts, history, self.model, state.start, value)
             if outcome == "real":
                 self._restore(out)
                 return self._judge(slot, value, out)
@@ -158,9 +162,12 @@ class Track:
             unlike = abs(abs(value) - m["magnitude"]) > m["magnitude"] / 2
             return "sentinel" if unlike and value in signatures.CODES else None
         repeats = self.state.start is None and value == m["last"]
-        if repeats or not verdicts.is_doubtful(self.model, value):
+        if not repeats and verdicts.is_doubtful(self.model, value):
+            reason = signatures.name_fault(self.model, value, forecast, m["doubt"] * scale)
+        elif second_look.thaws_abruptly(self.model, self._frozen_at(), value):
+            reason = "spike"
+        else:
             return None
-        reason = signatures.name_fault(self.model, value, forecast, m["doubt"] * scale)
         if reason == "sign" and self.state.start is not None and not signatures.has_one_sign(m):
             reason = "spike"  # net load may have got there by itself, during the break
         lasting = reason not in ("sentinel", "spike")
@@ -170,6 +177,10 @@ class Track:
             self.state.doubts.append(Doubt(slot, value, value - forecast, scale))
             return "spike"
         return reason
+
+    def _frozen_at(self) -> float | None:
+        fault = self.state.fault
+        return fault[1] if fault and fault[0] == "stuck" else None
 
     def _continues(self, slot: int, value: float, reason: str, previous: float | None) -> bool:
         if self.state.abandoned and reason in ("scale", "sign", "range") and value != previous:
@@ -234,7 +245,8 @@ class Track:
     def _reject(self, slot: int, value: float | None, reason: str, out: Output) -> None:
         """Publish the forecast that was just made, in place of `value`."""
         self._open(slot, reason, value, out)
-        if value is not None and math.isfinite(value):
+        within_a_freeze = reason == "spike" and self._frozen_at() is not None
+        if value is not None and math.isfinite(value) and not within_a_freeze:
             self.state.fault = reason, value
         self.history.rejected[slot] = value, reason
         self.history.put(slot, math.nan if self.state.abandoned else self.model[0]["forecast"])

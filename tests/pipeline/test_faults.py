@@ -199,3 +199,13 @@ def test_freezes_that_grow_longer_do_not_teach_the_series_to_accept_them():
     for day, length in enumerate([10, 14, 20, 28, 40, 56, 80, 115, 160], start=3):
         values[day * 1440 : day * 1440 + length] = values[day * 1440 - 1]
     assert {p.reason for p in settle(values, step=60)[11 * 1440 : 11 * 1440 + 160]} == {"stuck"}
+
+
+def test_a_spike_within_a_long_freeze_does_not_end_it():
+    values, span = load(days=20), slice(NOON, NOON + 2 * PER_DAY + 40)
+    values[span] = values[NOON - 1]
+    values[NOON + PER_DAY + 30] *= 0.6
+    out = push(readings(values))
+    points = winners(out.points)
+    assert {p.quality for p in points[span]} == {"estimated"}
+    assert (points[span.stop].quality, raised(out)) == ("good", ["stuck"])
