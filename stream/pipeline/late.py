@@ -47,6 +47,11 @@ def expectation(track: Track, slot: int, value: float) -> tuple[Band, str | None
         for side in (-1, 0, 1)
     )
     reason = signatures.unusable(value, track.settings)
+    previous, fault = history.rejected.get(slot, (None, ""))
+    # Deep in a lasting fault there is no forecast to go by, or one too unsure to object.
+    lasting = fault in signatures.LASTING and not history.is_measured(slot)
+    if reason is None and lasting and signatures.continues(track.model, fault, previous, value):
+        reason = fault
     reach = max(m["reject"] * scale, m["smallest"])
     if reason is None and guesses and m["seen"] >= verdicts.UNJUDGED and reach > 0:
         far = all(abs(value - guess) > reach for guess in guesses)

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import numpy as np
 from msgspec import Struct
 
 from stream.models import verdicts
@@ -58,6 +59,12 @@ def thaws_abruptly(model: Records, frozen: float | None, value: float) -> bool:
     return frozen is not None and bool(
         abs(value - frozen) > max(ABRUPT * m["magnitude"], m["smallest"])
     )
+
+
+def jumped_into(history: History, model: Records, slot: int, frozen: float) -> bool:
+    """Say whether a freeze began with a jump at `slot`, so that its first value is false too."""
+    began_there = history.is_measured(slot) and history.value(slot) == np.float32(frozen)
+    return bool(began_there) and thaws_abruptly(model, frozen, history.value(slot - 1))
 
 
 def weigh_thaw(doubt: Doubt, frozen: float, value: float) -> Outcome:

@@ -13,6 +13,7 @@ LARGEST = 1e15  # no meter in any unit
 _NINES = (999, 999.9, 9999, 9999.9, 99_999, 999_999, 9_999_999)
 _FULL = tuple(2**bits - less for bits in (15, 16, 31, 32) for less in (0, 1))
 CODES = frozenset(sign * float(code) for sign in (1, -1) for code in (*_NINES, *_FULL))
+LASTING = ("stuck", "sentinel", "dropout", "scale", "sign", "range")
 SLIP = 1000.0
 GROSS = 30.0  # times the series' magnitude
 NEAR_ZERO = 2 * dlm.IDLE

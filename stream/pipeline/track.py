@@ -222,6 +222,8 @@ class Track:
         earliest = slot - min(count, self.grid.slots(LONGEST_FILL) // 2)
         while start > earliest and history.is_measured(start - 1):
             start -= 1
+        if reason != "spike" and second_look.jumped_into(history, self.model, start - 1, last):
+            start, self.state.jump = start - 1, None
         m["repeats"]["length"] = m["repeats"]["surprise"] = m["idles"]["length"] = 0
         m["last_error"] = np.nan
         for past in range(start, slot):

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from stream.messages import Reading
 from tests.series import (
     NOON,
     PER_DAY,
@@ -209,3 +210,20 @@ def test_a_spike_within_a_long_freeze_does_not_end_it():
     points = winners(out.points)
     assert {p.quality for p in points[span]} == {"estimated"}
     assert (points[span.stop].quality, raised(out)) == ("good", ["stuck"])
+
+
+def test_a_jump_that_then_freezes_is_replaced_from_its_first_reading():
+    truth = (load(days=4, step=60) / 5).round()  # a coarse meter, which often repeats itself
+    values = truth.copy()
+    values[4500:4900] = 1234
+    points = settle(values, step=60)[4500:4900]
+    assert {point.quality for point in points} == {"estimated"}
+    assert max(point.value for point in points) < 1.5 * truth.max()
+
+
+def test_a_zero_between_two_slots_is_part_of_the_dropout_around_it():
+    values = load(days=22)
+    values[NOON:] = 0
+    feed = readings(values)
+    feed.append(Reading("feeder", feed[-1].ts + 60, 0.0))
+    assert (push(feed).points[-1].quality, push(feed).points[-1].reason) == ("missing", "dropout")

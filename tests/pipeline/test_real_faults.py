@@ -3,7 +3,6 @@
 from itertools import groupby
 
 import numpy as np
-import pytest
 
 from stream.files.readings import read_readings
 from stream.files.table import Table
@@ -21,9 +20,12 @@ def test_chevaks_zeros_and_frozen_values_are_found_and_no_reading_is_lost(real_d
     received = [point for point in out.points if point.raw is not None]
     # A corrected reading may still stand at its own time, so this is a bound.
     assert 0 <= len(readings) - len(received) <= out.duplicates + out.corrections
-    assert np.mean([p.quality != "good" for p in received if p.raw == 0]) >= 0.95
+    assert np.mean([p.quality != "good" for p in received if p.raw == 0]) >= 0.999
     runs = (list(run)[1:] for _, run in groupby(received, lambda point: point.raw))
-    assert np.mean([p.quality != "good" for run in runs if len(run) >= 120 for p in run]) >= 0.95
+    assert np.mean([p.quality != "good" for run in runs if len(run) >= 120 for p in run]) >= 0.99
+    spike = [p for p in received if p.raw > 2000]
+    assert {p.quality for p in spike} == {"estimated"}
+    assert max(p.value for p in spike) < 500
 
 
 def test_lianders_flatline_is_found(real_data):
@@ -34,9 +36,3 @@ def test_lianders_flatline_is_found(real_data):
     flatline = max(runs, key=len)
     assert len(flatline) >= 115
     assert {point.quality for point in flatline[1:]} == {"estimated"}
-
-
-@pytest.mark.xfail(strict=True, reason="part of the stretch at 2,599 kW is kept as good")
-def test_all_of_chevaks_spike_is_replaced(real_data):
-    _, out = clean(real_data / "load/chevak-1min.csv.gz")
-    assert {p.quality for p in out.points if (p.raw or 0) > 2000} == {"estimated"}
