@@ -2,27 +2,31 @@
 
 import hashlib
 import math
-from datetime import datetime
+from datetime import date, datetime
+from operator import add
 from typing import Literal, Self
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from stream.timestamps import to_datetime
 
 RAW = "load.raw"
 CLEAN = "load.clean"
 GAPS = "load.gaps"
+DAILY = "load.daily"
 TICKS = "pem.ticks"
 SOC = "fleet.soc"
 ALERTS = "alerts"
 DEAD_LETTERS = "dead-letters"
-TOPICS = (RAW, CLEAN, GAPS, TICKS, SOC, ALERTS, DEAD_LETTERS)
+TOPICS = (RAW, CLEAN, GAPS, TICKS, SOC, ALERTS, DEAD_LETTERS, DAILY)
 
 Quality = Literal["good", "suspect", "provisional", "estimated", "missing"]
 Method = Literal[
     "measured", "forecast", "spline", "similar_days", "bert_pin", "pattern", "trend_index"
 ]
+Verdict = Literal["normal", "odd", "repaired", "unreviewed"]
 SocQuality = Literal["warming_up", "good", "degraded", "out_of_range"]
 Severity = Literal["info", "warning", "critical"]
 
@@ -87,6 +91,34 @@ class Point(Struct, gc=False, omit_defaults=True):
     high: float | None
     revision: int
     candidates: list[Candidate] | None = None  # only if the setting asks for them
+
+
+class Counts(Struct, frozen=True, gc=False):
+    """How many of a day's points have each quality."""
+
+    good: int = 0
+    suspect: int = 0
+    provisional: int = 0
+    estimated: int = 0
+    missing: int = 0
+
+    def __add__(self, other: Self) -> "Counts":
+        return Counts(*map(add, astuple(self), astuple(other)))
+
+
+class Daily(Struct, gc=False):
+    """One local day of a series, on `load.daily`. For each date, the highest revision wins."""
+
+    series: str
+    date: date
+    ts: datetime  # when the day begins
+    end: datetime
+    energy: float | None  # the series' unit times hours, or a register's advance
+    peak: float | None
+    peak_ts: datetime | None
+    counts: Counts
+    verdict: Verdict
+    revision: int
 
 
 class Estimate(Struct, gc=False):

@@ -41,6 +41,8 @@ class SeriesSettings(Struct, frozen=True, forbid_unknown_fields=True):
     policy: Literal["replace", "flag"] = "replace"
     cumulative: bool = False
     rollover: Positive | None = None
+    review: Literal["mark", "replace", "off"] = "mark"
+    bandwidth: Annotated[float, Meta(ge=600, le=43_200)] | None = None
 
     def __post_init__(self) -> None:
         if self.min is not None and self.max is not None and not self.min < self.max:

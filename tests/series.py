@@ -49,6 +49,7 @@ def push(feed, **settings):
     cleaner, out = Cleaner(feed[0].series, SeriesSettings(**settings)), Output()
     for reading in feed:
         cleaner.push(reading, out)
+    cleaner.end(out)
     return out
 
 

@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -99,6 +99,13 @@ def reading(path: Path, timezone: str | None) -> Iterator[Table]:
             f"{path}: timestamps with no offset are taken as UTC. If they are local, pass "
             "--timezone."
         )
+
+
+def opened(
+    arguments: argparse.Namespace, path: Path | None = None
+) -> AbstractContextManager[Table]:
+    """Open a command's input, as its flags say."""
+    return reading(path or arguments.file, arguments.timezone)
 
 
 @contextmanager

@@ -7,7 +7,20 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from stream.cli import baseline, clean, demo, evaluate, feed, run, simulate, soc, tail, train
+from stream.cli import (
+    baseline,
+    clean,
+    coincidence,
+    demo,
+    evaluate,
+    feed,
+    run,
+    simulate,
+    soc,
+    synth,
+    tail,
+    train,
+)
 from stream.errors import GridsieveError
 
 
@@ -30,7 +43,20 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (demo, run, feed, tail, clean, soc, train, evaluate, baseline, simulate):
+    for command in (
+        demo,
+        run,
+        feed,
+        tail,
+        clean,
+        soc,
+        train,
+        evaluate,
+        baseline,
+        coincidence,
+        synth,
+        simulate,
+    ):
         command.register(commands)
     return parser
 

@@ -1,6 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from functools import partial
 
+from stream.cli import synth
 from stream.cli.common import (
     Commands,
     add_command,
@@ -55,6 +56,7 @@ def register(commands: Commands) -> None:
         help="of the preset (default central)",
     )
     _add_common(inpaint, INPAINT_STEPS)
+    synth.register_training(kinds)
 
 
 def _add_common(parser: ArgumentParser, steps: dict[str, int]) -> None:

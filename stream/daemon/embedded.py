@@ -20,4 +20,4 @@ def embedded_broker(topics: Iterable[str] = ()) -> Iterator[str]:
     try:
         yield f"{broker.host}:{broker.port}"
     finally:
-        host.close()
+        del host  # which stops it; only newer versions have `close`

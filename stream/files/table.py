@@ -93,6 +93,10 @@ class Table:
         """Return the place of the first of these columns that the header has, in any case."""
         return next((self._places[n.lower()] for n in names if n.lower() in self._places), None)
 
+    @property
+    def has_times(self) -> bool:
+        return self.find(*TIME_COLUMNS) is not None
+
     def require(self, *names: str) -> int:
         if (place := self.find(*names)) is None:
             found = ", ".join(self.header)[:120]

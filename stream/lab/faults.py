@@ -7,7 +7,7 @@ import numpy as np
 
 from stream.lab.load_simulator import Load
 from stream.models.arrays import Bools, Floats
-from stream.timestamps import HOUR
+from stream.timestamps import DAY, HOUR
 
 Rng = np.random.Generator
 GARBAGE = (np.inf, 1e30, 65_535.0, -9999.0)
@@ -52,6 +52,20 @@ FAULTS = {
 }
 
 
+def flat_with_noise(rng: Rng, true: Floats, _: float, size: Floats) -> Floats:
+    flat: Floats = true.mean() + rng.uniform(0.002, 0.03) * size.mean() * rng.standard_normal(
+        len(true)
+    )
+    return flat
+
+
+# Faults that look right reading by reading, for the day-end review.
+SHAPE_FAULTS = {
+    "flat day": Fault(flat_with_noise, (DAY, DAY)),
+    "halved": Fault(lambda rng, true, *_: true / 2, (6 * HOUR, 6 * HOUR)),
+}
+
+
 def sizes(values: Floats) -> Floats:
     """Return what sizes a spike: the reading or, if load crosses zero, its usual magnitude."""
     crosses = np.mean(values < 0) > 0.001 and np.mean(values > 0) > 0.001
@@ -76,3 +90,19 @@ def inject(rng: Rng, load: Load, fault: Fault, allowed: Bools, share: float) -> 
             values[span] = fault.spoil(rng, load.values[span], load.values[start - 1], size[span])
             spoilt[span] = True
         start += length
+
+
+def inject_in_days(
+    rng: Rng, load: Load, fault: Fault, allowed: Bools, every: int
+) -> tuple[Load, list[slice]]:
+    """Return `load` with a fault inside one UTC day in about `every`, and where each lies."""
+    values, size, spans = load.values.copy(), sizes(load.values), []
+    start = -load.start % DAY // load.step
+    while (start := start + load.per_day * int(rng.integers(every - 3, every + 4))) < len(values):
+        length = fault.length(rng, load.step)
+        first = start + int(rng.integers(load.per_day - length + 1))
+        span = slice(first, first + length)
+        if allowed[span].sum() == length:
+            values[span] = fault.spoil(rng, load.values[span], values[first - 1], size[span])
+            spans.append(span)
+    return replace(load, values=values), spans

@@ -13,14 +13,22 @@ from stream.models.arrays import Floats
 from stream.pipeline.grid import Grid, nearest_step
 
 MOST_SLOTS_PER_READING = 50
+GARBAGE = 200
 
 
-def to_loads(readings: Iterable[Reading]) -> dict[str, Load]:
-    """Return each series on its commonest step. Of two readings in a slot the later stands."""
+def to_loads(readings: Iterable[Reading], *, skip_lone: bool = False) -> dict[str, Load]:
+    """Return each series on its commonest step. Of two readings in a slot the later stands.
+
+    A series with one reading has no step. That is an error unless it is to be skipped.
+    """
     rows = defaultdict(list)
     for reading in readings:
         rows[reading.series].append((reading.ts, reading.value, reading.temperature))
-    return {name: _to_load(name, np.array(table, dtype=float)) for name, table in rows.items()}
+    return {
+        name: _to_load(name, np.array(table, dtype=float))
+        for name, table in rows.items()
+        if len(table) > 1 or not skip_lone
+    }
 
 
 def _to_load(name: str, table: Floats) -> Load:
@@ -36,6 +44,15 @@ def _to_load(name: str, table: Floats) -> Load:
     columns = np.full((2, slots.max() + 1), np.nan)
     columns[:, slots] = np.where(np.isfinite(table[:, 1:]), table[:, 1:], np.nan).T
     return Load(columns[0], columns[1], step, start)
+
+
+def without_garbage(load: Load) -> Load:
+    """Return a series without values that are far beyond even its rarest peaks."""
+    sizes = np.abs(load.values)
+    if not (sizes > 0).any():
+        return load
+    most = GARBAGE * np.percentile(sizes[sizes > 0], 95)
+    return replace(load, values=np.where(sizes > most, np.nan, load.values))
 
 
 def without_gross_faults(load: Load) -> Load:

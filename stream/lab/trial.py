@@ -50,6 +50,7 @@ def run_cleaner(
     cleaner, out = Cleaner("trial", settings or SeriesSettings()), Output()
     for reading in to_readings("trial", load):
         cleaner.push(reading, out)
+    cleaner.end(out)
     first: dict[int, Point] = {}
     best: dict[int, Point] = {}
     for point in out.points + (answer(out.requests, model, Settings())[0] if model else []):

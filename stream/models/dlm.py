@@ -198,6 +198,13 @@ def predict(model: Records, values: Singles, slot: int, ahead: int) -> tuple[flo
 
 
 @kernel
+def run_ahead(model: Records, values: Singles, first: int, stop: int, start: int) -> None:
+    """Put forecasts in the ring from `first` up to `stop`, in a break that began at `start`."""
+    for slot in range(first, stop):
+        values[slot % len(values)] = predict(model, values, slot, slot - start + 1)[0]
+
+
+@kernel
 def carry(m: np.void) -> float:
     """Return how much of a change in the last reading carries into the forecast."""
     c = m["coefficients"]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from stream.models.arrays import Records, Singles
+from stream.models.arrays import Records, Singles, Words
 from stream.models.dlm import IDLE, carry, factor_of, learn, predict, surprise
 from stream.models.jit import kernel
+from stream.models.remainders import remainder
 
 SELDOM = 6  # a series seldom repeats itself if a run this long counts as frozen
 UNJUDGED = 6  # a series' first readings
@@ -108,3 +109,15 @@ def observe(model: Records, values: Singles, slot: int, value: float) -> tuple[i
     if verdict == ACCEPTED:
         learn(model, values, slot, value, 1)
     return verdict, low, high
+
+
+@kernel
+def follow(
+    model: Records, values: Singles, remainders: Words, slot: int, value: float
+) -> tuple[float, float] | None:
+    """Observe a reading. If it is plainly good, keep all its digits and return (low, high)."""
+    verdict, low, high = observe(model, values, slot, value)
+    if verdict != ACCEPTED or np.isnan(low):
+        return None
+    remainders[slot % len(remainders)] = remainder(value)
+    return low, high

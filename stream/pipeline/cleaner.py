@@ -8,18 +8,19 @@ from typing import Self
 
 from msgspec import Struct, field
 
-from stream.messages import Reading
+from stream.messages import Alert, Reading
 from stream.pipeline import late
 from stream.pipeline.first_readings import FirstReadings
 from stream.pipeline.grid import Grid, StepWatch
-from stream.pipeline.history import LAST_REVISION
+from stream.pipeline.history import KEPT_DAYS, LAST_REVISION
 from stream.pipeline.leaps import LATEST_LATE, Leaps
 from stream.pipeline.output import Output, Snapshot, check_version, pack, unpack
 from stream.pipeline.publisher import lone_point
 from stream.pipeline.track import Track
 from stream.settings import SeriesSettings
+from stream.timestamps import DAY
 
-VERSION = 1
+VERSION = 2
 SLACK = 0.75  # how far from its slot a reading may lie, in steps
 DRIFT_RATE = 0.1
 
@@ -45,10 +46,17 @@ class Cleaner:
 
     def push(self, reading: Reading, out: Output) -> None:
         clock, track = self._clock, self.track
-        if reading.ts == self._expected and track is not None:
-            self._expected += track.grid.step
-            self._follow(track, track.history.head + 1, reading, out)
-            return
+        if track is not None:
+            history = track.history
+            if history.head >= history.day_end or history.reopened:  # `owes`, with no call
+                track.settle(out)
+            if reading.ts == self._expected:  # `_follow`, likewise
+                self._expected += track.grid.step
+                clock.last = reading
+                if reading.temperature is not None:
+                    history.note_temperature(history.head + 1, reading.temperature)
+                track.push(history.head + 1, reading.value, out)
+                return
         self._expected = math.nan
         if clock.last is None:
             clock.leaps.began = reading.ts
@@ -63,8 +71,17 @@ class Cleaner:
             if on_grid and self._settings.step in (None, track.grid.step):
                 self._expected = clock.last.ts + track.grid.step
 
+    def settle(self, out: Output) -> None:
+        """Review and sum up any day that has ended, without waiting for the next reading.
+
+        That reading would do the same first, so it makes no difference when this is called.
+        """
+        if self.track and self.track.history.owes:
+            self.track.settle(out)
+
     def end(self, out: Output) -> None:
-        """Account for the readings still held back, at the end of a file."""
+        """Account for the last day and the readings still held back, at the end of a file."""
+        self.settle(out)
         self._clock.leaps.refuse_held(out)
 
     def _start_again(self, out: Output) -> None:
@@ -146,6 +163,20 @@ class Cleaner:
             slot = min(track.grid.slot(reading.ts), track.history.head)
             band, reason = late.expectation(track, slot, reading.value)
             out.points.append(lone_point(reading, reading.ts, band, reason, self._settings))
+
+    @property
+    def alerts(self) -> list[Alert]:
+        """Those that are firing."""
+        episodes = self.track.state.episodes.values() if self.track else ()
+        return [*episodes, *filter(None, [self._clock.leaps.alert])]
+
+    @property
+    def settled_before(self) -> float:
+        """A time before which no point will be published again."""
+        clock = self._clock
+        if clock.last is None or clock.last.ts - clock.leaps.began < DAY:  # it may yet go back
+            return -math.inf
+        return clock.last.ts - (KEPT_DAYS + 1) * DAY
 
     def snapshot(self) -> Snapshot:
         sections = {"version": b"%d" % VERSION, "clock": pack(self._clock)}

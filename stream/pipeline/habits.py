@@ -35,7 +35,7 @@ def is_routine(history: History, model: Records, slot: int, value: float, reason
     # A load that is switched off every evening would otherwise never get a zero into its history.
     began = [
         s
-        for s, (_, why) in rejected.items()
+        for s, (_, why) in rejected.between(slot - history.size, slot + 1).items()
         if why == reason and s - 1 not in rejected and s + 1 in rejected
     ]
     near = history.grid.slots(HOUR)

@@ -1,38 +1,54 @@
 """The recent past of one series: its best values, and what was published about each."""
 
 from datetime import datetime
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream.models.arrays import Floats, Ints
 from stream.models.daily_shape import DAYS
+from stream.models.remainders import remainder, with_remainder
 from stream.pipeline.grid import Grid
 from stream.pipeline.output import Snapshot, pack, unpack, unpack_into
-from stream.timestamps import DAY
+from stream.pipeline.rejected import Note, Rejected
+from stream.timestamps import DAY, HOUR
 
 KEPT_DAYS = 35
 MOST_SLOTS = 12_288  # eight and a half days of minutes
+EXACT = 27 * HOUR  # how long a reading keeps all its digits: until its day is reviewed
 WEATHER_STEP = 900
 COLDEST, HOTTEST = -90, 70  # °C; anything beyond is a sensor's fault
 MEASURED = 0x80
 LAST_REVISION = 0x7F
+NO_WEATHER = np.empty(0, np.float32)
+Item = TypeVar("Item", bound=np.generic)
 
 
 class History:
     """Rings that end at slot `head`. Older slots are overwritten as it advances."""
 
     def __init__(self, grid: Grid, head: int, timezone: ZoneInfo | None) -> None:
-        self.grid, self.head, self._timezone = grid, head, timezone
+        self.grid, self.head, self.timezone = grid, head, timezone
         self.size = min(KEPT_DAYS * grid.per_day, MOST_SLOTS)
         self.values = np.full(self.size, np.nan, np.float32)
         self.marks = bytearray(self.size)  # the highest revision so far, plus MEASURED
-        self.rejected: dict[int, tuple[float | None, str]] = {}  # slot: (raw, reason)
+        self.remainders = np.zeros(grid.slots(EXACT), np.int32)
+        self.rejected = Rejected()  # a slot that is here and yet measured is `suspect`
+        # Days before this slot have been summed up, and the next one ends at that.
+        self.closed_before, self.day_end = head, head + 1
+        self.reopened: tuple[int, int] | None = None  # the first and last of them since revised
         # A series that returns from a wrong clock finds points that were published in its absence.
         self.floor, self.floor_until = 0, head  # their highest revision, and their last slot
         self._per_cell = max(WEATHER_STEP // grid.step, 1)
-        self._weather = np.full(self.size // self._per_cell + 2, np.nan, np.float32)
+        self._weather = NO_WEATHER
         self._weather_head = 0  # the latest cell written, or 0 if the series has no temperature
+
+    @property
+    def owes(self) -> bool:
+        """Say whether a day has ended, or been revised, and waits to be summed up."""
+        return self.head >= self.day_end or self.reopened is not None
 
     def holds(self, slot: int) -> bool:
         return self.head - self.size < slot <= self.head
@@ -42,6 +58,25 @@ class History:
 
     def put(self, slot: int, value: float) -> None:
         self.values[slot % self.size] = value
+
+    def put_reading(self, slot: int, value: float) -> None:
+        self.put(slot, value)
+        if self.head - slot < len(self.remainders):
+            self.remainders[slot % len(self.remainders)] = remainder(value)
+
+    def exact(self, slot: int) -> float:
+        """Return a measured reading: as it was received if it is recent, or to seven digits."""
+        if self.head - slot < len(self.remainders):
+            rest = int(self.remainders[slot % len(self.remainders)])
+            return with_remainder(self.value(slot), rest)
+        return float(str(self.values[slot % self.size]))
+
+    def span(self, ring: NDArray[Item], start: int, stop: int) -> NDArray[Item]:
+        """Return a copy of the slots from `start` up to `stop`, which the ring must hold."""
+        first, length = start % self.size, max(stop - start, 0)
+        return np.concatenate(
+            [ring[first : first + length], ring[: max(first + length - self.size, 0)]]
+        )
 
     def is_measured(self, slot: int) -> bool:
         return self.holds(slot) and self.marks[slot % self.size] >= MEASURED
@@ -58,6 +93,9 @@ class History:
         """Return the revision for a new publication of `slot`."""
         revision = min(self.revision(slot) + 1, LAST_REVISION)
         self.marks[slot % self.size] = revision + MEASURED * measured
+        if slot < self.closed_before:
+            first, last = self.reopened or (slot, slot)
+            self.reopened = min(first, slot), max(last, slot)
         return revision
 
     def reserve(self, slots: list[int]) -> int:
@@ -75,12 +113,16 @@ class History:
         self.head = head
 
     def forget_old(self) -> None:
-        while self.rejected and (slot := next(iter(self.rejected))) <= self.head - self.size:
-            del self.rejected[slot]
+        self.rejected.forget_before(self.head - self.size + 1)
+
+    def _start_weather(self) -> None:
+        self._weather = np.full(self.size // self._per_cell + 2, np.nan, np.float32)
 
     def note_temperature(self, slot: int, temperature: float | None) -> None:
         if temperature is None or not COLDEST < temperature < HOTTEST:
             return
+        if self._weather is NO_WEATHER:
+            self._start_weather()
         cell, cells = slot // self._per_cell, len(self._weather)
         if cell > self._weather_head:
             for skipped in range(max(self._weather_head, cell - cells) + 1, cell):
@@ -91,9 +133,9 @@ class History:
 
     def local_shift(self, slot: int) -> int:
         """Return how many slots the local clock is ahead of UTC."""
-        if self._timezone is None:
+        if self.timezone is None:
             return 0
-        offset = datetime.fromtimestamp(max(self.grid.time(slot), DAY), self._timezone).utcoffset()
+        offset = datetime.fromtimestamp(max(self.grid.time(slot), DAY), self.timezone).utcoffset()
         return round(offset.total_seconds() / self.grid.step) if offset else 0
 
     def day_lags(self, slot: int) -> list[int]:
@@ -120,8 +162,9 @@ class History:
         slots = np.r_[before, start:stop]
         cells = slots // self._per_cell
         kept = (cells <= self._weather_head) & (cells > self._weather_head - len(self._weather))
-        weather = np.where(kept, self._weather[cells % len(self._weather)], np.nan)
-        return self.values[slots % self.size].astype(float), weather.astype(float), len(before)
+        weather = np.full(len(slots), np.nan)
+        weather[kept] = self._weather[cells[kept] % max(len(self._weather), 1)]
+        return self.values[slots % self.size].astype(float), weather, len(before)
 
     def inherit(self, old: "History") -> None:
         """Take over a history on another grid, as estimates that a late reading outranks."""
@@ -139,7 +182,9 @@ class History:
             "heads": pack((self.head, self._weather_head, self.floor, self.floor_until)),
             "values": self.values.tobytes(),
             "marks": bytes(self.marks),
-            "rejected": pack(self.rejected),
+            "rejected": pack(self.rejected.between(self.head - self.size + 1, self.head + 1)),
+            "remainders": self.remainders.tobytes(),
+            "reopened": pack(self.reopened or ()),
             "weather": self._weather.tobytes() if self._weather_head else b"",
         }
 
@@ -148,6 +193,14 @@ class History:
         self.head, self._weather_head, self.floor, self.floor_until = heads
         unpack_into(self.values, snapshot["values"])
         self.marks[:] = snapshot["marks"]
-        self.rejected = unpack(snapshot["rejected"], dict[int, tuple[float | None, str]])
+        self.rejected.update(unpack(snapshot["rejected"], dict[int, Note]))
         if self._weather_head:
+            self._start_weather()
             unpack_into(self._weather, snapshot["weather"])
+        if "remainders" in snapshot:
+            unpack_into(self.remainders, snapshot["remainders"])
+            reopened = unpack(snapshot["reopened"], list[int])
+            self.reopened = (reopened[0], reopened[1]) if reopened else None
+        else:  # format 1 kept seven digits
+            for slot in range(self.head - len(self.remainders) + 1, self.head + 1):
+                self.put_reading(slot, float(str(self.values[slot % self.size])))

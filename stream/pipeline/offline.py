@@ -61,5 +61,6 @@ def clean_readings(
         report(min(first + CHUNK, len(readings)), len(readings))
     for cleaner in cleaners.values():
         cleaner.end(out)
+    winners.update(out.points)
     out.points = winners.points()
     return out

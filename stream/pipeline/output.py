@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream.errors import StateError
-from stream.messages import Alert, Estimate, GapRequest, Point, Reading
+from stream.messages import Alert, Daily, Estimate, GapRequest, Point, Reading
 from stream.timestamps import iso, to_datetime
 
 Snapshot = dict[str, bytes]
@@ -41,6 +41,7 @@ class Output:
     duplicates: int = 0  # readings that repeated what was already known
     corrections: int = 0  # readings that replaced an earlier measurement
     origin: int = 0  # set by the caller before a push: where the input came from
+    days: list[Daily] = field(default_factory=list)
 
     def refuse(self, reading: Reading, cause: str | None) -> None:
         """Note that the reading just pushed is refused, if there is a cause."""

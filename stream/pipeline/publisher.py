@@ -31,7 +31,7 @@ class Publisher:
         return self._received(slot, self._history.rejected.get(slot, (None, ""))[0])
 
     def reason(self, slot: int) -> str:
-        return self._history.rejected.get(slot, (None, "absent"))[1]
+        return str(self._history.rejected.get(slot, (None, "absent"))[1])
 
     def is_replaceable(self, slot: int) -> bool:
         """Say whether an estimate may be published for a slot."""
@@ -46,12 +46,28 @@ class Publisher:
         self, slot: int, value: float, band: Band, out: Output, doubt: str | None = None
     ) -> None:
         """Publish an accepted reading: as good or, given the reason for a doubt, as suspect."""
-        self._history.put(slot, value)
-        self._history.rejected.pop(slot, None)
+        self._history.put_reading(slot, value)
+        if doubt:
+            self._history.rejected[slot] = value, doubt
+        else:
+            self._history.rejected.discard(slot)
         revision = self._history.revise(slot, measured=True)
         raw = self._received(slot, value)
         quality: Quality = "suspect" if doubt else "good"
         out.points.append(self._point(slot, value, raw, quality, "measured", doubt, band, revision))
+
+    def reviewed(
+        self, slot: int, band: Band, reason: str, method: Method | None, out: Output
+    ) -> None:
+        """Publish a measured reading again: as suspect or, given a `method`, as its estimate."""
+        history, value = self._history, self._history.exact(slot)
+        if method is None:
+            self.measured(slot, value, band, out, reason)
+            return
+        history.rejected[slot] = value, reason
+        history.put(slot, band[1])
+        revision = history.revise(slot, measured=False)
+        out.points.append(self.estimated_point(slot, band, "estimated", method, revision))
 
     def doubted(self, slot: int, band: Band, out: Output) -> None:
         """Publish a rejected reading's forecast or, if it must be kept, the reading as suspect."""

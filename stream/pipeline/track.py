@@ -13,6 +13,7 @@ from msgspec import Struct, field
 from stream.messages import Alert, Point
 from stream.models import dlm, verdicts
 from stream.pipeline import habits, second_look, signatures
+from stream.pipeline.days import Days
 from stream.pipeline.episodes import close_episodes, open_episode
 from stream.pipeline.grid import Grid
 from stream.pipeline.history import MEASURED, History
@@ -55,6 +56,7 @@ class Track:
         self.register = Register(self.history, settings.rollover) if settings.cumulative else None
         self.publish = Publisher(series, settings, self.history, self.register)
         self.mender = Mender(self.history, self.model, self.publish, self.register)
+        self.days = Days(self.history, settings, self.publish)
         self.state = State()
         self._least, self._most = signatures.limits(settings)
 
@@ -70,8 +72,9 @@ class Track:
             and self._least <= value <= self._most
         ):
             # Nearly every reading ends here. It is `_judge` and `_accept`, in one compiled call.
-            verdict, low, high = verdicts.observe(self.model, history.values, slot, value)
-            if verdict == verdicts.ACCEPTED and low == low:
+            band = verdicts.follow(self.model, history.values, history.remainders, slot, value)
+            if band is not None:
+                low, high = band
                 history.head = slot
                 history.marks[slot % history.size] = MEASURED + 1
                 ts = to_datetime(slot * self.grid.step + self.grid.phase)
@@ -84,9 +87,13 @@ class Track:
         skipped = self._skip_to(slot, out)
         self._judge(slot, value, out)
         if state.start is not None and not state.abandoned:
-            for absent, band in skipped:
+            for absent, forecast in skipped:
                 if absent >= state.start:
-                    self.publish.estimate(absent, band, "provisional", "forecast", out)
+                    self.publish.estimate(absent, forecast, "provisional", "forecast", out)
+
+    def settle(self, out: Output) -> None:
+        """Review and sum up the days that have ended or been revised."""
+        self.days.settle(self.state.start, out)
 
     @staticmethod
     def _to_advance(register: Register, slot: int, reading: float | None) -> float | None:
@@ -113,6 +120,8 @@ class Track:
             history.advance(min(slot - 1, history.head + self.grid.slots(LONGEST_SILENCE)))
             self.mender.abandon(first, history.head + 1, out)
             state.abandoned, state.doubts = True, []
+            if slot - history.head > self.grid.slots(LONGEST_FILL):
+                self.days.close_before_a_gap(out)
         while not state.abandoned and history.head + 1 < slot:
             history.advance(history.head + 1)
             history.put(history.head, self._predict(history.head)[0])
@@ -227,8 +236,7 @@ class Track:
         m["repeats"]["length"] = m["repeats"]["surprise"] = m["idles"]["length"] = 0
         m["last_error"] = np.nan
         for past in range(start, slot):
-            stored = history.value(past)
-            raw = last if np.float32(last) == stored else float(str(np.float32(stored)))
+            raw = last if np.float32(last) == history.value(past) else history.exact(past)
             self._predict(past)
             history.marks[past % history.size] -= MEASURED
             self._reject(past, raw, reason, out)
@@ -312,6 +320,7 @@ class Track:
     def close(self, out: Output) -> None:
         """End the track. The forecasts of an open break stay as they were published."""
         self.mender.finish_all(out)
+        self.settle(out)
         close_episodes(self.state.episodes, self.grid.time(self.history.head + 1), out)
 
     def moved_to(self, grid: Grid, head: int, out: Output) -> "Track":
@@ -323,25 +332,24 @@ class Track:
         if self.register is None:  # a register's advance depends on the step
             dlm.inherit_habits(track.model, self.model)
             track.history.inherit(self.history)
+        track.days.take_over(self.days)
         return track
 
     def forecasts(self, first: int, last: int) -> list[Point]:
         """Return revision 0 for the `first` to the `last` slot after the head. No state changes."""
         model, values, head = self.model.copy(), self.history.values.copy(), self.history.head
         start = head + 1 if self.state.start is None else self.state.start
-        points = []
-        for slot in range(head + 1, head + 1 + min(last, self.grid.slots(LONGEST_SILENCE))):
-            values[slot % len(values)], _ = dlm.predict(model, values, slot, slot - start + 1)
-            if slot >= head + first:
-                points.append(
-                    self.publish.estimated_point(
-                        slot, verdicts.expected(model), "provisional", "forecast", 0
-                    )
-                )
+        points, stop = [], head + 1 + min(last, self.grid.slots(LONGEST_SILENCE))
+        dlm.run_ahead(model, values, head + 1, min(head + first, stop), start)
+        for slot in range(head + first, stop):
+            dlm.run_ahead(model, values, slot, slot + 1, start)
+            band = verdicts.expected(model)
+            points.append(self.publish.estimated_point(slot, band, "provisional", "forecast", 0))
         return points
 
     def snapshot(self) -> Snapshot:
         sections = {"track": pack(self.state), "model": self.model.tobytes()}
+        sections["days"] = self.days.snapshot()
         if self.register:
             sections["register"] = self.register.readings.tobytes()
         return sections | self.history.snapshot() | self.mender.snapshot()
@@ -354,3 +362,7 @@ class Track:
             unpack_into(self.register.readings, snapshot["register"])
         self.history.restore(snapshot)
         self.mender.restore(snapshot)
+        if "days" in snapshot:
+            self.days.restore(snapshot["days"])
+        else:  # format 1
+            self.days.start_today()

@@ -13,6 +13,9 @@ def compile_kernels() -> None:
     """Clean a short made-up series that has a fault of each kind that a kernel handles."""
     cleaner, out = Cleaner("warm-up", SeriesSettings()), Output()
     faults = {60: 500.0, 70: None, 80: 0.0}
-    for hour in range(120):
+    for hour in range(12 * 24):
         value = 100 + 10 * math.sin(hour * math.pi / 12) + hour % 5 / 10 + 80 * (hour >= 100)
+        value /= 2 if 246 <= hour < 254 else 1
         cleaner.push(Reading("warm-up", hour * HOUR, faults.get(hour, value)), out)
+    if cleaner.track:
+        cleaner.track.forecasts(1, 1)

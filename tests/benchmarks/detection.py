@@ -42,6 +42,7 @@ def each_series():
             row.append(f"{100 * rate:.2f}" if kind == "untouched" else f"{100 * rate:.1f}")
             if kind == "untouched":
                 inside = ours.covers(load.values)[scored].mean()
+                row.append(f"{100 * (ours.flagged & ~ours.replaced)[scored].mean():.2f}")
             if kind == "spike 50%":
                 row.append(f"{100 * ours.replaced_at_once[wanted].mean():.1f}")
             for rival, (peer, setting) in rivals.items():
@@ -61,6 +62,7 @@ def each_series():
     print(f"Short gaps: {np.mean(rates.pop('gaps')['ratio']):.3f} of the better baseline's error\n")
     header = (
         "Untouched",
+        "Suspect",
         "±50%",
         "at once",
         "±10%",

@@ -56,7 +56,9 @@ def settings_for(seed):
 
 
 def published(out):
-    return encode([out.points, out.requests, out.alerts, [r.describe() for r in out.refusals]])
+    return encode(
+        [out.points, out.requests, out.alerts, out.days, [r.describe() for r in out.refusals]]
+    )
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -71,7 +73,18 @@ def test_a_snapshot_and_restore_at_any_point_changes_nothing(seed):
         cleaner.push(reading, out)
         if count < 8 or rng.random() < 0.3:
             cleaner = Cleaner.restore("feeder", settings, cleaner.snapshot())
+    cleaner.end(out)
     assert published(out) == published(push(feed, **settings_for(seed)))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_it_makes_no_difference_when_an_ended_day_is_settled(seed):
+    cleaner, out = Cleaner("feeder", SeriesSettings(**settings_for(seed))), Output()
+    for reading in unruly(seed):
+        cleaner.push(reading, out)
+        cleaner.settle(out)
+    cleaner.end(out)
+    assert published(out) == published(push(unruly(seed), **settings_for(seed)))
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -22,7 +22,7 @@ from tests.series import (
 
 
 def replaced_share(points):
-    return np.mean([point.quality != "good" for point in points])
+    return np.mean([point.method != "measured" for point in points])
 
 
 @pytest.mark.parametrize("step", [60, 600, 3600])
@@ -39,7 +39,7 @@ def test_a_lasting_shift_is_kept_as_measured_and_announced_once(factor):
     values[NOON:] += (factor - 1) * values[NOON]
     out = push(readings(values))
     assert history_of(out, NOON) == [("provisional", "spike"), ("good", None)]
-    assert replaced_share(winners(out.points)[NOON:]) == 0
+    assert {point.quality for point in winners(out.points)[NOON:]} == {"good"}
     assert raised(out) == ["level_shift"]
 
 

@@ -1,0 +1,43 @@
+"""Find readings that copy an earlier stretch of their series, digit for digit."""
+
+import numpy as np
+
+from stream.models.arrays import Bools, Floats, Ints
+from stream.models.jit import kernel
+
+# How unlikely a copy must be by chance, as a natural logarithm. Trying every lag at every place
+# uses up about 16 of it.
+EVIDENCE = 30.0
+
+
+@kernel
+def _longest_copy(values: Floats, place: int, resolution: float) -> tuple[int, int]:
+    """Return the span around `place` with the most evidence of being a copy, if it has enough."""
+    best, found = EVIDENCE, (0, 0)
+    for lag in range(2, place - 1):
+        if values[place - lag] != values[place] or values[place - lag - 1] != values[place - 1]:
+            continue
+        start, stop = place, place
+        while start > lag and values[start - 1] == values[start - 1 - lag]:
+            start -= 1
+        while stop < len(values) and values[stop] == values[stop - lag]:
+            stop += 1
+        # A step is evidence only as far as it could not be guessed, and only the first time round.
+        evidence = 0.0
+        for i in range(start + 2, min(stop, start + lag + 2)):
+            step, before = values[i] - values[i - 1], values[i - 1] - values[i - 2]
+            evidence += np.log(1 + min(abs(step), abs(step - before)) / resolution)
+        if evidence > best:
+            best, found = evidence, (start, stop)
+    return found
+
+
+def copied(values: Floats, places: Ints) -> Bools:
+    """Return which values belong to a copy that covers one of `places`."""
+    found, steps = np.zeros(len(values), bool), np.abs(np.diff(values))
+    resolution = float(np.min(steps, where=steps > 0, initial=np.inf))
+    for place in places.tolist():
+        if not found[place] and steps[place - 1] > 0:
+            start, stop = _longest_copy(values, place, resolution)
+            found[start:stop] = True
+    return found

@@ -1,0 +1,66 @@
+"""What was received for the slots that are rejected or doubted, and why."""
+
+import math
+import sys
+from array import array
+from bisect import bisect_left
+from collections.abc import Iterator, MutableMapping
+from typing import Any
+
+Note = tuple[float | None, str]  # raw, reason; only an `absent` reading has no raw
+
+
+class Rejected(MutableMapping[int, Note]):
+    """A mapping in order of slot. A dict would take seven times the memory."""
+
+    __slots__ = ("_raws", "_reasons", "_slots")
+
+    def __init__(self) -> None:
+        self._slots, self._raws = array("q"), array("d")
+        self._reasons: list[str] = []
+
+    def _note(self, place: int) -> Note:
+        reason = self._reasons[place]
+        return None if reason == "absent" else self._raws[place], reason
+
+    def _find(self, slot: int) -> int | None:
+        place = bisect_left(self._slots, slot)
+        return place if place < len(self._slots) and self._slots[place] == slot else None
+
+    def __getitem__(self, slot: int) -> Note:
+        if (place := self._find(slot)) is None:
+            raise KeyError(slot)
+        return self._note(place)
+
+    def get(self, slot: int, default: Any = None) -> Any:
+        return default if (place := self._find(slot)) is None else self._note(place)
+
+    def __setitem__(self, slot: int, note: Note) -> None:
+        self.discard(slot)
+        place = bisect_left(self._slots, slot)
+        self._slots.insert(place, slot)
+        self._raws.insert(place, math.nan if note[0] is None else note[0])
+        self._reasons.insert(place, sys.intern(note[1]))
+
+    def __delitem__(self, slot: int) -> None:
+        if self._find(slot) is None:
+            raise KeyError(slot)
+        self.discard(slot)
+
+    def discard(self, slot: int) -> None:
+        if (place := self._find(slot)) is not None:
+            del self._slots[place], self._raws[place], self._reasons[place]
+
+    def forget_before(self, slot: int) -> None:
+        if place := bisect_left(self._slots, slot):
+            del self._slots[:place], self._raws[:place], self._reasons[:place]
+
+    def between(self, start: int, stop: int) -> dict[int, Note]:
+        places = range(bisect_left(self._slots, start), bisect_left(self._slots, stop))
+        return {self._slots[place]: self._note(place) for place in places}
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._slots)
+
+    def __len__(self) -> int:
+        return len(self._slots)
