@@ -1,66 +1,47 @@
 """Talk to the broker from an ordinary program."""
 
-import logging
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
+from typing import Any, Self
 
+import msgspec
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError
 
-from stream.errors import BrokerError, InputError
+from stream import messages
+from stream.connection import (
+    CONNECT_SECONDS,
+    PROTOCOL,
+    Broker,
+    broker_errors,
+    connection,
+    servers,
+    settings_of,
+)
+from stream.errors import InputError
+from stream.messages import Estimate, Point
+from stream.revisions import Revisions
 
-CONNECT_SECONDS = 8
-# Probing for the newest protocol fails on the embedded broker. Every Kafka since 2.3 speaks this.
-PROTOCOL = (2, 3)
+__all__ = [
+    "CONNECT_SECONDS",
+    "PROTOCOL",
+    "Listener",
+    "Sender",
+    "Subscriber",
+    "broker_errors",
+    "connection",
+    "servers",
+]
 
-
-def servers(broker: str) -> list[str]:
-    """Return `host:port` for each address in a comma-separated list.
-
-    >>> servers("kafka://a, b:19092")
-    ['a:9092', 'b:19092']
-    """
-    found = []
-    for address in broker.split(","):
-        address = address.strip().rpartition("://")[2]
-        host, _, port = (
-            address if ":" in address.rpartition("]")[2] else f"{address}:9092"
-        ).rpartition(":")
-        if not host or not port.isdecimal() or not 0 < int(port) < 65_536:
-            raise InputError(f'"{broker}" is not a broker address. Write it as host:port.')
-        found.append(f"{host}:{port}")
-    return found
-
-
-def connection(broker: str) -> dict[str, Any]:
-    """Return the arguments that every kafka-python client takes."""
-    logging.getLogger("kafka").setLevel(logging.CRITICAL)  # failures are raised, and said once
-    return {
-        "bootstrap_servers": servers(broker),
-        "client_id": "gridsieve",
-        "api_version": PROTOCOL,
-        "bootstrap_timeout_ms": CONNECT_SECONDS * 1000,
-    }
-
-
-@contextmanager
-def broker_errors(broker: str) -> Iterator[None]:
-    """Turn kafka-python's errors into BrokerError."""
-    try:
-        yield
-    except KafkaError as error:
-        raise BrokerError(
-            f"Kafka at {broker} cannot be reached or refused a request ({error}). Is it running, "
-            "and is the address right?"
-        ) from None
+# An estimate further back than this is no replay: the one before it had a wrong timestamp.
+REPLAYED = timedelta(minutes=4)
 
 
 class Sender:
     """Sends keyed messages. Leaving the block waits for them, and raises if any was lost."""
 
-    def __init__(self, broker: str) -> None:
+    def __init__(self, broker: Broker) -> None:
         self._broker = broker
         self._failure: BaseException | None = None
         with broker_errors(broker):
@@ -101,7 +82,7 @@ class Sender:
 class Listener:
     """Reads whole topics, outside any consumer group."""
 
-    def __init__(self, broker: str, topics: list[str], *, from_start: bool) -> None:
+    def __init__(self, broker: Broker, topics: list[str], *, from_start: bool) -> None:
         self._broker = broker
         with broker_errors(broker):
             # With its protocol given, a consumer would wait for a broker for ever. This gives up.
@@ -130,9 +111,8 @@ class Listener:
                     or "none: `gridsieve run` creates them"
                 )
                 self._consumer.close()
-                raise InputError(
-                    f'There is no topic "{topic}" at {self._broker}. Its topics are {known}.'
-                )
+                where = settings_of(self._broker).broker
+                raise InputError(f'There is no topic "{topic}" at {where}. Its topics are {known}.')
             time.sleep(0.3)
         return set(partitions)
 
@@ -140,6 +120,9 @@ class Listener:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._consumer.close()
 
     def poll(self, seconds: float) -> list[tuple[str, bytes]]:
@@ -147,3 +130,75 @@ class Listener:
         with broker_errors(self._broker):
             batches = self._consumer.poll(timeout_ms=seconds * 1000)
         return [(r.topic, r.value or b"") for records in batches.values() for r in records]
+
+
+class Subscriber:
+    """Follows `load.clean` and `fleet.soc`, and resolves revisions and repeats.
+
+    It takes all series and fleets, or only the `names` given. It remembers each one's points for
+    `keep` before its latest, which by default is longer than any revision can take.
+    """
+
+    def __init__(
+        self,
+        broker: Broker = "127.0.0.1:9092",
+        names: Iterable[str] | None = None,
+        *,
+        from_start: bool = False,
+        keep: timedelta = timedelta(days=9),
+    ) -> None:
+        topic = settings_of(broker).topic
+        self._decoders: dict[str, msgspec.json.Decoder[Any]] = {
+            topic(messages.CLEAN): msgspec.json.Decoder(Point),
+            topic(messages.SOC): msgspec.json.Decoder(Estimate),
+        }
+        self._names = None if names is None else {names} if isinstance(names, str) else set(names)
+        self._keep = keep
+        self._series: dict[str, Revisions] = {}
+        self._fleets: dict[str, Estimate] = {}
+        self._listener = Listener(broker, list(self._decoders), from_start=from_start)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._listener.close()
+
+    def __iter__(self) -> Iterator[Point | Estimate]:
+        while True:
+            yield from self.poll()
+
+    def poll(self, seconds: float = 1.0) -> list[Point | Estimate]:
+        """Return what is new or outranks what was known, waiting at most `seconds` for anything.
+
+        Raises msgspec.DecodeError for a message that gridsieve did not write.
+        """
+        received = (self._decoders[t].decode(value) for t, value in self._listener.poll(seconds))
+        return [message for message in received if self._take(message)]
+
+    def _take(self, message: Point | Estimate) -> bool:
+        name = message.series if isinstance(message, Point) else message.fleet
+        if self._names is not None and name not in self._names:
+            return False
+        if isinstance(message, Point):
+            if name not in self._series:
+                self._series[name] = Revisions(self._keep)
+            return self._series[name].take(message)
+        if name in self._fleets and timedelta() <= self._fleets[name].ts - message.ts < REPLAYED:
+            return False
+        self._fleets[name] = message
+        return True
+
+    def latest(self, series: str) -> Point | None:
+        """Return a series' newest point that has a value."""
+        return self._series[series].latest if series in self._series else None
+
+    def points(self, series: str) -> list[Point]:
+        """Return the winning revision of each point that is kept, oldest first."""
+        return self._series[series].points() if series in self._series else []
+
+    def state_of_charge(self, fleet: str) -> Estimate | None:
+        return self._fleets.get(fleet)

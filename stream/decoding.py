@@ -3,7 +3,9 @@
 import json
 import math
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
+from itertools import accumulate
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -14,12 +16,14 @@ from stream.errors import InputError
 from stream.messages import TICK_FIELDS, TICK_INPUTS, GapRequest, Reading, Tick, default_input
 
 LONGEST_NAME = 512
+DEEPEST = 64  # levels of arrays and objects
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 Item = TypeVar("Item")
 
 
 class _UsualReading(Struct, gc=False):
     series: Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
-    ts: datetime | int | float
+    ts: str | int | float
     value: float | None
     temperature: float | None = None
 
@@ -31,19 +35,17 @@ _decode_request = msgspec.json.Decoder(GapRequest).decode
 def decode_readings(payload: bytes | None) -> tuple[list[Reading], str | None]:
     """Return the usable readings of a message, and the cause if any part of it is unusable."""
     try:
+        if payload and len(payload) > 2 * DEEPEST:
+            _check_nesting(payload)
         usual = _decode_usual(payload or b"")
-        ts = usual.ts
-        seconds = (
-            timestamps.from_datetime(ts) if isinstance(ts, datetime) else timestamps.from_epoch(ts)
-        )
-        return [Reading(usual.series, seconds, usual.value, usual.temperature)], None
+        return [Reading(usual.series, _seconds(usual.ts), usual.value, usual.temperature)], None
     except (ValueError, RecursionError):
-        return _decode_each(payload, _reading)
+        return _decode_each(payload, to_reading)
 
 
 def decode_ticks(payload: bytes | None) -> tuple[list[Tick], str | None]:
     """Return the usable ticks of a message, and the cause if any part of it is unusable."""
-    return _decode_each(payload, _tick)
+    return _decode_each(payload, to_tick)
 
 
 def decode_request(payload: bytes | None) -> GapRequest:
@@ -55,17 +57,24 @@ def decode_request(payload: bytes | None) -> GapRequest:
     return msgspec.structs.replace(request, ts=datetime.fromtimestamp(ts, UTC))
 
 
-def _parse(payload: bytes | None) -> object:
+def _check_nesting(payload: bytes) -> None:
+    if payload.count(b"[") + payload.count(b"{") > DEEPEST:
+        unquoted = payload.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2]
+        brackets = b"".join(unquoted).translate(None, _NOT_BRACKETS)
+        if any(depth > DEEPEST for depth in accumulate(1 if b in b"[{" else -1 for b in brackets)):
+            raise InputError(f"the JSON is nested too deeply: the limit is {DEEPEST} levels")
+
+
+def parse_json(payload: bytes | None) -> Any:
     if not payload:
         raise InputError("the message is empty")
+    _check_nesting(payload)
     try:
         try:
             return msgspec.json.decode(payload)
         except ValueError:  # many producers write NaN and Infinity, though JSON has neither
             return json.loads(payload)
-    except RecursionError:
-        raise InputError("the JSON is nested too deeply") from None
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"not JSON: {error}") from None
 
 
@@ -73,15 +82,21 @@ def _decode_each(
     payload: bytes | None, convert: Callable[[dict[str, Any]], Item]
 ) -> tuple[list[Item], str | None]:
     try:
-        body = _parse(payload)
+        return convert_each(parse_json(payload), lambda element: [convert(element)])
     except InputError as error:
         return [], str(error)
+
+
+def convert_each(
+    body: object, convert: Callable[[dict[str, Any]], list[Item]]
+) -> tuple[list[Item], str | None]:
+    """Convert an object, or each one of an array. Return the items, and the cause for the rest."""
     items, causes = [], []
     for index, element in enumerate(body if isinstance(body, list) else [body]):
         try:
             if not isinstance(element, dict):
                 raise InputError("expected a JSON object")
-            items.append(convert(element))
+            items += convert(element)
         except InputError as error:
             causes.append(f"element {index}: {error}" if isinstance(body, list) else str(error))
     return items, summarise(causes)
@@ -110,13 +125,20 @@ def _name(body: dict[str, Any], field: str) -> str:
     return name
 
 
-def _time(body: dict[str, Any]) -> float:
+@lru_cache(maxsize=1024)  # many series share each stamp
+def _seconds(ts: str | float, zone: tzinfo | None = None) -> float:
+    moment = timestamps.parse(ts) if isinstance(ts, str) else timestamps.from_epoch(ts)
+    if not isinstance(moment, datetime):
+        return moment
+    return timestamps.from_datetime(moment.replace(tzinfo=moment.tzinfo or zone))
+
+
+def _time(body: dict[str, Any], zone: tzinfo | None) -> float:
     ts = _required(body, "ts")
     if isinstance(ts, bool) or not isinstance(ts, str | int | float):
         raise InputError('"ts" must be ISO 8601 text or an epoch number')
     try:
-        moment = timestamps.parse(ts) if isinstance(ts, str) else timestamps.from_epoch(ts)
-        return timestamps.from_datetime(moment) if isinstance(moment, datetime) else moment
+        return _seconds(ts, zone)
     except InputError as error:
         raise InputError(f'"ts": {error}') from None
 
@@ -138,17 +160,17 @@ def _number(value: object, field: str) -> float | None:
     raise InputError(f'"{field}" must be a number or null, not {ascii(value)[:40]}')
 
 
-def _reading(body: dict[str, Any]) -> Reading:
+def to_reading(body: dict[str, Any], zone: tzinfo | None = None) -> Reading:
     series, ts, value = (
         _name(body, "series"),
-        _time(body),
+        _time(body, zone),
         _number(_required(body, "value"), "value"),
     )
     return Reading(series, ts, value, _number(body.get("temperature"), "temperature"))
 
 
-def _tick(body: dict[str, Any]) -> Tick:
-    fleet, ts = _name(body, "fleet"), _time(body)
+def to_tick(body: dict[str, Any], zone: tzinfo | None = None) -> Tick:
+    fleet, ts = _name(body, "fleet"), _time(body, zone)
     if not any(name in body or TICK_FIELDS[name] in body for name in TICK_INPUTS):
         raise InputError(f'the tick has none of its fields, such as "{TICK_INPUTS[0]}"')
     numbers = (

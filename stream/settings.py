@@ -20,6 +20,16 @@ ROLES: tuple[Role, ...] = ("clean", "inpaint", "soc")
 STEPS = tuple(60 * minutes for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60))
 Positive = Annotated[float, Meta(gt=0, le=1e300)]
 Share = Annotated[float, Meta(ge=0, le=1)]
+Count = Annotated[int, Meta(gt=0)]
+Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"]
+Format = Literal["json", "telegraf", "connect", "avro"]
+
+
+class Secret(str):
+    """Text that a printed `Settings` does not show."""
+
+    def __repr__(self) -> str:
+        return "'***'"
 
 
 def find_timezone(name: str) -> ZoneInfo:
@@ -68,6 +78,44 @@ class FleetSettings(Struct, frozen=True, forbid_unknown_fields=True):
             raise InputError("soc_low plus hysteresis must be below soc_high")
 
 
+class Source(Struct, frozen=True, forbid_unknown_fields=True):
+    """A topic in someone else's format. A field is found by its path, such as `tags.meter`."""
+
+    topic: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,249}$")] | None = None
+    format: Format = "json"
+    items: str | None = None
+    ts: str | None = None
+    timezone: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.timezone is not None:
+            find_timezone(self.timezone)
+
+
+class ReadingSource(Source, frozen=True):
+    """The `[input]` table."""
+
+    series: str | None = None
+    value: str | None = None
+    temperature: str | None = None
+
+
+class TickSource(Source, frozen=True):
+    """The `[tick_input]` table."""
+
+    fleet: str | None = None
+    charge_requests: str | None = None
+    discharge_requests: str | None = None
+    charge_accepted: str | None = None
+    discharge_accepted: str | None = None
+    charge_expired: str | None = None
+    discharge_expired: str | None = None
+    charging: str | None = None
+    discharging: str | None = None
+    opted_out: str | None = None
+    reference_kw: str | None = None
+
+
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     broker: str = "127.0.0.1:9092"
     prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{0,100}$")] = ""
@@ -84,6 +132,26 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     soc_model: str | None = None
     series: tuple[SeriesSettings, ...] = ()
     fleet: tuple[FleetSettings, ...] = ()
+    input: ReadingSource = ReadingSource()
+    tick_input: TickSource = TickSource()
+    registry: Annotated[str, Meta(pattern=r"^https?://[^@]+$")] | None = None
+    registry_username: str | None = None
+    registry_password: Secret | None = None
+    tls: bool = False
+    tls_ca: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+    tls_key_password: Secret | None = None
+    sasl_mechanism: Mechanism | None = None
+    sasl_username: str | None = None
+    sasl_password: Secret | None = None
+    sasl_password_file: str | None = None
+    max_message_bytes: Count = 4 << 20
+    max_series: Count = 100_000
+    max_labels: Annotated[int, Meta(ge=0)] = 1000
+    retire_days: Positive = 35.0
+    stalled_seconds: Positive = 60.0
+    log_format: Literal["text", "json"] = "text"
 
     def topic(self, name: str) -> str:
         return self.prefix + name
@@ -103,19 +171,63 @@ def _first_match(tables: Iterable[Table], name: str) -> Table | None:
     return next((t for t in tables if t.match == name or fnmatchcase(name, t.match)), None)
 
 
+TABLES: dict[str, type[Struct]] = {
+    "series": SeriesSettings,
+    "fleet": FleetSettings,
+    "input": ReadingSource,
+    "tick_input": TickSource,
+}
+
+
+def _secret(_: type, value: object) -> Secret:
+    if isinstance(value, str):
+        return Secret(value)
+    raise ValueError("Expected text in quotes")
+
+
 def _convert(values: dict[str, Any], source: str) -> Settings:
     if isinstance(values.get("roles"), str):
         values = values | {"roles": [role.strip() for role in values["roles"].split(",")]}
     try:
-        return msgspec.convert(values, Settings, strict=False)
+        return msgspec.convert(values, Settings, strict=False, dec_hook=_secret)
     except msgspec.ValidationError as error:
-        message = str(error).replace("`$.", "`")
-    if unknown := re.search(r"unknown field `(.*?)`(?: - at `(series|fleet))?", message):
-        kind = {"series": SeriesSettings, "fleet": FleetSettings}.get(unknown[2], Settings)
-        nearest = difflib.get_close_matches(unknown[1].lower(), kind.__struct_fields__, 1, 0)[0]
-        raise InputError(f'{source}: there is no setting "{unknown[1]}". Did you mean "{nearest}"?')
-    hint = f" The roles are {', '.join(ROLES)}." if "`roles" in message else ""
-    raise InputError(f"{source}: {message}.{hint}")
+        raise InputError(f"{source}: {_explain(str(error).replace('`$.', '`'))}") from None
+
+
+def _explain(message: str) -> str:
+    """Add to msgspec's message the nearest right name, or the values to choose from."""
+    path = re.findall(r"[a-z_]+", message.partition(" - at `")[2])
+    kind = TABLES.get(path[0], Settings) if path else Settings
+    if unknown := re.search(r"unknown field `(.*?)`", message):
+        name = unknown[1]
+        if kind is not Settings and name in Settings.__struct_fields__:
+            return f'"{name}" is not a setting of [{path[0]}]. Move it above the first table.'
+        nearest = difflib.get_close_matches(name.lower(), kind.__struct_fields__, 1, 0)[0]
+        return f'there is no setting "{name}". Did you mean "{nearest}"?'
+    if path == ["roles"]:
+        return f"{message}. The roles are {', '.join(ROLES)}."
+    if "Invalid enum value" in message:
+        (field,) = (f for f in msgspec.structs.fields(kind) if f.name == path[-1])
+        choices = re.findall(r"'(.+?)'", str(field.type))
+        return f"{message}. It is one of {', '.join(choices)}."
+    return f"{message}."
+
+
+def _variables(environ: Mapping[str, str]) -> dict[str, str]:
+    found, names = {}, Settings.__struct_fields__
+    for variable, value in environ.items():
+        name = variable.removeprefix("GRIDSIEVE_").lower()
+        # Kubernetes sets GRIDSIEVE_PORT=tcp://... and more beside a service named gridsieve,
+        # so a variable is refused only if it is close to a setting.
+        if not variable.startswith("GRIDSIEVE_") or value.startswith("tcp://"):
+            continue
+        if name in names:
+            found[name] = value
+        elif nearest := difflib.get_close_matches(name, names, 1, 0.8):
+            raise InputError(
+                f"There is no setting {variable}. Did you mean GRIDSIEVE_{nearest[0].upper()}?"
+            )
+    return found
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -135,13 +247,7 @@ def load_settings(
     path: Path | None = None, environ: Mapping[str, str] = os.environ, **flags: object
 ) -> Settings:
     """Return the settings. A flag that is not None beats a variable, which beats the file."""
-    variables = {
-        name: environ[variable]
-        for name in Settings.__struct_fields__
-        if (variable := f"GRIDSIEVE_{name.upper()}") in environ
-        # Kubernetes sets GRIDSIEVE_PORT=tcp://... beside a service named gridsieve.
-        and not environ[variable].startswith("tcp://")
-    }
+    variables = _variables(environ)
     values = _read_toml(path) if path else {}
     _convert(values, str(path))
     _convert(variables, "GRIDSIEVE_* variables")

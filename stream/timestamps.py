@@ -6,6 +6,7 @@ from functools import lru_cache
 from stream.errors import InputError
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
+LONGEST_TEXT = 64
 LATEST = 253_370_764_800  # the year 9999, short enough of its end for any gap to fit
 
 
@@ -18,7 +19,7 @@ def from_epoch(number: float) -> float:
     for unit in (1, 10**3, 10**6, 10**9):
         if 0 <= number < 10**11 * unit:
             return number / unit
-    raise InputError(f"{number} is not an epoch in s, ms, µs or ns")
+    raise InputError(f"{str(number)[:40]} is not an epoch in s, ms, µs or ns")
 
 
 def from_datetime(moment: datetime) -> float:
@@ -32,10 +33,13 @@ def from_datetime(moment: datetime) -> float:
 def parse(text: str) -> datetime | float:
     """Return ISO 8601 as a datetime, which may lack an offset, and an epoch as seconds."""
     try:
-        return datetime.fromisoformat(text) if not _is_epoch(text) else from_epoch(float(text))
+        if len(text) > LONGEST_TEXT:
+            raise ValueError
+        return from_epoch(float(text)) if _is_epoch(text) else datetime.fromisoformat(text.upper())
     except ValueError:
+        shown = text[:40].encode(errors="replace").decode()
         raise InputError(
-            f'"{text[:40]}" is neither ISO 8601 (2026-03-01T12:00:00Z) nor an epoch number'
+            f'"{shown}" is neither ISO 8601 (2026-03-01T12:00:00Z) nor an epoch number'
         ) from None
 
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Runs a single-node Apache Kafka (KRaft) on loopback, in the foreground, with a fresh data folder.
 # Usage: run.sh [PORT [CONTROLLER_PORT]]
+# KAFKA_DATA names a folder to keep the data in, and KAFKA_PROPERTIES holds further settings.
 set -euo pipefail
 port=${1:-9092}
 controller=${2:-$((port + 1))}
@@ -13,6 +14,9 @@ for tool in java mvn; do
     exit 1
   }
 done
+mkdir -p "$jars"
+exec 9>"$jars.lock"
+flock 9 # two brokers may start at once
 if [ ! "$jars/resolved" -nt "$here/pom.xml" ]; then
   echo "Resolving Apache Kafka's jars..." >&2
   rm -rf "$jars"
@@ -20,12 +24,13 @@ if [ ! "$jars/resolved" -nt "$here/pom.xml" ]; then
     org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies >&2
   touch "$jars/resolved"
 fi
+exec 9>&-
 
-data=$(mktemp -d)
+data=${KAFKA_DATA:-$(mktemp -d)}
 server=
 stop() {
   [ -z "$server" ] || { kill "$server" 2>/dev/null && wait "$server"; } || true
-  rm -rf "$data"
+  [ -n "${KAFKA_DATA:-}" ] || rm -rf "$data"
 }
 trap stop EXIT
 trap 'exit 0' INT TERM
@@ -44,12 +49,13 @@ offsets.topic.num.partitions=1
 transaction.state.log.replication.factor=1
 transaction.state.log.min.isr=1
 group.initial.rebalance.delay.ms=0
+${KAFKA_PROPERTIES:-}
 PROPERTIES
 
 java=(java -Xmx1g -XX:+UseSerialGC -cp "$jars/*" -Dorg.slf4j.simpleLogger.defaultLogLevel=error
   -Dlog4j2.statusLoggerLevel=off)
-"${java[@]}" kafka.tools.StorageTool format -t Z3JpZHNpZXZlLWxvY2FsIQ -c "$data/server.properties" >/dev/null
-echo "Apache Kafka is starting on 127.0.0.1:$port. Ctrl-C stops it and deletes its data." >&2
+"${java[@]}" kafka.tools.StorageTool format -g -t Z3JpZHNpZXZlLWxvY2FsIQ -c "$data/server.properties" >/dev/null
+echo "Apache Kafka is starting on 127.0.0.1:$port. Ctrl-C stops it." >&2
 "${java[@]}" kafka.Kafka "$data/server.properties" &
 server=$!
 wait "$server"

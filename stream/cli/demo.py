@@ -41,11 +41,11 @@ def demo(arguments: Namespace) -> None:
     from stream.daemon.embedded import embedded_broker
     from stream.daemon.process import DaemonProcess
     from stream.daemon.topics import CHANGELOGS, create_topics
-    from stream.settings import Settings
+    from stream.settings import Settings, load_settings
 
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         if arguments.broker:
-            settings = Settings(broker=arguments.broker, prefix=f"demo-{int(time.time())}.")
+            settings = load_settings(broker=arguments.broker, prefix=f"demo-{int(time.time())}.")
             create_topics(settings)
             print(f"The topics start with {settings.prefix}")
         else:

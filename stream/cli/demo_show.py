@@ -33,8 +33,8 @@ def show(settings: Settings, daemon: DaemonProcess, seconds: float | None) -> No
     )
     console.print(f"After {HISTORY_DAYS} days of history, each second is over an hour of load.\n")
     with (
-        Sender(settings.broker) as sender,
-        Listener(settings.broker, [clean, soc], from_start=True) as listener,
+        Sender(settings) as sender,
+        Listener(settings, [clean, soc], from_start=True) as listener,
         Live(view, console=console, auto_refresh=False) as live,
     ):
         for reading in history:

@@ -50,7 +50,7 @@ def feed(arguments: Namespace) -> None:
         rows = _paced(rows)
     create_topics(settings)
     topic = settings.topic(topic)
-    with Sender(settings.broker) as sender, progress("Sending") as report:
+    with Sender(settings) as sender, progress("Sending") as report:
         began = time.monotonic()
         for done, (ts, key, value) in enumerate(rows):
             if arguments.speed:

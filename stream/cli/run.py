@@ -4,6 +4,8 @@ import sys
 from argparse import Namespace
 
 from stream.cli.common import Commands, add_broker, add_command, number
+from stream.daemon.logs import configure_logs
+from stream.errors import GridsieveError
 from stream.settings import load_settings
 
 
@@ -26,21 +28,32 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--soc-model", metavar="M", help="from `train soc` (default the shipped one)"
     )
+    parser.add_argument("--log-format", choices=["text", "json"], help="(default text)")
 
 
 def run(arguments: Namespace) -> None:
     """Run the daemon."""
-    flags = ("broker", "prefix", "roles", "host", "port", "inpaint_model", "soc_model")
+    flags = [
+        "broker",
+        "prefix",
+        "roles",
+        "host",
+        "port",
+        "inpaint_model",
+        "soc_model",
+        "log_format",
+    ]
     settings = load_settings(arguments.config, **{flag: getattr(arguments, flag) for flag in flags})
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until there is any work to save
-    logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("stream").setLevel(logging.INFO)
-    logging.getLogger("stream.daemon.batching").setLevel(logging.ERROR)  # Faust's services log here
-    # On a new cluster the first requests for a group's coordinator fail, and are retried.
-    logging.getLogger("aiokafka.consumer.group_coordinator").addFilter(
-        lambda record: "CoordinatorNotAvailable" not in record.getMessage()
-    )
+    configure_logs(settings.log_format)
 
     from stream.daemon import run as daemon
 
-    daemon.run(settings)
+    try:
+        daemon.run(settings)
+    except Exception as error:
+        if settings.log_format != "json":
+            raise
+        expected = isinstance(error, GridsieveError)
+        logging.getLogger(__name__).critical("%s", error, exc_info=not expected)
+        sys.exit(error.exit_status if isinstance(error, GridsieveError) else 1)

@@ -31,7 +31,7 @@ def tail(arguments: Namespace) -> None:
     show = _for_a_person if sys.stdout.isatty() else _as_json_line
     topics = [settings.topic(arguments.topic)]
     with (
-        Listener(settings.broker, topics, from_start=arguments.from_start) as listener,
+        Listener(settings, topics, from_start=arguments.from_start) as listener,
         suppress(KeyboardInterrupt),
     ):
         heard = time.monotonic()

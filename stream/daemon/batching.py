@@ -7,22 +7,40 @@ agent raised, and can commit past a message that was never acknowledged.
 
 import asyncio
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, cast
 
 import faust
-from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import CommitFailedError, IllegalStateError
 from faust.app.base import BootStrategy
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP
+from faust.types import TP, Message
+from faust.types.auth import CredentialsT
 
-from stream.client import servers
+from stream.connection import Broker, access
 
 FETCH_WAIT_MS = 50  # Faust fixes it at 1500, which holds back the partitions not in that fetch
 HEARD_WITHIN = 5.0  # seconds; an older answer from the broker says nothing of the backlog
+GATHER_SECONDS = 0.01  # between small fetches, each of which costs as much as 100 readings
+
+# aiokafka copies each record into a Python object, which takes longer than decoding its JSON.
+PartitionRecords._consumer_record = lambda self, tp, record: record
+
+
+def fill_batch(batch: Any, messages: Sequence[tuple[bytes | None, bytes | None]]) -> int:
+    """Put messages into an empty batch of aiokafka's, and return how many it took."""
+    append, now, count = batch._builder.append, int(time.time() * 1000), 0
+    headers: list[tuple[str, bytes]] = []
+    for key, value in messages:
+        if append(count, now, key, value, headers) is None:
+            break
+        count += 1
+    batch._relative_offset = count
+    return count
 
 
 @dataclass
@@ -30,7 +48,7 @@ class Batch:
     """Records of one partition, in order. The next batch waits until `done` is set."""
 
     partition: int
-    records: list[ConsumerRecord]
+    records: list[Any]  # each with an offset, a timestamp, a key and a value
     epoch: int
     done: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -72,6 +90,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
 class BatchConsumer(driver.Consumer):
     _thread: _Thread
     epoch = 0  # changes whenever the partitions do; a batch of an earlier epoch is void
+    _in_hand = 0  # messages fetched and not yet processed
 
     def _new_consumer_thread(self) -> _Thread:
         return _Thread(self, loop=self.loop, beacon=self.beacon)
@@ -94,9 +113,9 @@ class BatchConsumer(driver.Consumer):
         return bool(await self._thread.call_thread(self._thread.commit_or_refuse, wanted))
 
     async def backlog(self) -> int | None:
-        """Return how many messages wait to be fetched, or None if the broker has not said."""
+        """Return how many messages wait to be processed, or None if the broker has not said."""
         waiting: int | None = await self._thread.call_thread(self._thread.backlog)
-        return waiting
+        return (waiting or 0) + self._in_hand if self._in_hand else waiting
 
     async def verify_all_partitions_active(self) -> None:
         """Faust's watchdog reads the bookkeeping that is left out. /healthz does its job."""
@@ -108,6 +127,7 @@ class BatchConsumer(driver.Consumer):
             if not self.is_settled or not active:
                 await asyncio.sleep(0.05)
                 continue
+            began = time.monotonic()
             try:
                 if rewound != epoch:  # a fetch that straddled the rebalance was thrown away
                     await self._thread.call_thread(self._thread.rewind)
@@ -116,16 +136,22 @@ class BatchConsumer(driver.Consumer):
             except IllegalStateError:  # the partitions were revoked meanwhile
                 rewound = 0
                 continue
+            count = self._in_hand = sum(map(len, fetched.values()))
             for tp, records in fetched.items():
                 if self.epoch == epoch:
                     await self._deliver(
                         TP(tp.topic, tp.partition), Batch(tp.partition, records, epoch)
                     )
+                self._in_hand -= len(records)
+            if count < (self.app.conf.broker_max_poll_records or 0) / 4:
+                await asyncio.sleep(began + GATHER_SECONDS - time.monotonic())
 
     async def _deliver(self, tp: TP, batch: Batch) -> None:
-        message = self._to_message(tp, batch.records[-1])
-        message.key, message.value = None, cast(bytes, batch)
-        await self.callback(message)
+        offset, value = batch.records[-1].offset, cast(bytes, batch)
+        generation = self.app.consumer_generation_id
+        await self.callback(
+            Message(*tp, offset, 0, 0, None, None, value, None, 0, 0, tp, generation_id=generation)
+        )
         # A rebalance empties the agent's queue, and then nobody sets `done`.
         while not batch.done.is_set() and batch.epoch == self.epoch:
             with suppress(TimeoutError):
@@ -146,17 +172,31 @@ class _ConsumerOnly(BootStrategy):
     enable_kafka_producer = False  # Faust's logs a failed send and carries on: see `outbox`
 
 
+def _credentials(options: Mapping[str, Any]) -> CredentialsT | None:
+    context = options["ssl_context"]
+    if "sasl_mechanism" not in options:
+        return faust.SSLCredentials(context) if context else None
+    return faust.SASLCredentials(
+        username=options["sasl_plain_username"],
+        password=options["sasl_plain_password"],
+        mechanism=options["sasl_mechanism"],
+        ssl_context=context,
+    )
+
+
 class BatchApp(faust.App):
     """A Faust app in the consumer group `group`, whose `source` topic yields `Batch` values."""
 
     BootStrategy = _ConsumerOnly
 
     def __init__(
-        self, group: str, broker: str, topic: str, session_seconds: float, most_records: int
+        self, group: str, broker: Broker, topic: str, session_seconds: float, most_records: int
     ) -> None:
+        options = access(broker)
         super().__init__(
             group,
-            broker=[f"kafka://{server}" for server in servers(broker)],
+            broker=[f"kafka://{server}" for server in options["bootstrap_servers"]],
+            broker_credentials=_credentials(options),
             loop=asyncio.get_running_loop(),
             web_enabled=False,
             topic_allow_declare=False,
@@ -171,6 +211,9 @@ class BatchApp(faust.App):
             broker_client_id="gridsieve",
         )
         self.source = self.topic(topic, schema=_AsItIs(key_serializer="raw"), acks=False)
+
+    def _create_directories(self) -> None:
+        """Faust makes folders for its tables, which fails on a read-only disk. None is used."""
 
     def _new_transport(self) -> _Transport:
         return _Transport(self.conf.broker_consumer, self, loop=self.loop)

@@ -1,27 +1,33 @@
-"""The `clean` role: `load.raw` to `load.clean` and `load.gaps`."""
+"""The `clean` role: `load.raw` to `load.clean`, `load.gaps` and `load.daily`."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from operator import attrgetter
 
-from stream.daemon.roles import Entry, StatefulRole
-from stream.decoding import decode_readings
+from stream.daemon.roles import StatefulRole
+from stream.daemon.store import Entry
+from stream.decoding import decode_readings, parse_json
+from stream.mapping import ReadingMapping
 from stream.messages import Alert, Reading
 from stream.pipeline.cleaner import Cleaner
 from stream.pipeline.mender import LONGEST_SILENCE
 from stream.pipeline.output import Output, Snapshot
-from stream.settings import Settings
+from stream.settings import ReadingSource, Settings
 
 GRACE = 0.5  # how many steps overdue a reading is before its forecast is published
 
 
 class CleanRole(StatefulRole[Cleaner, Reading]):
-    name = "clean"
+    name, item, store_after = "clean", Reading, 512
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__()
-        self._settings = settings
-        self.decode, self.name_of = decode_readings, attrgetter("series")
+        super().__init__(settings, source := settings.input)
+        self.name_of = attrgetter("series")
+        if source == ReadingSource(topic=source.topic):
+            self.decode = lambda _, value: decode_readings(value)
+        else:
+            parse = self._registry.parse if self._registry else parse_json
+            self.decode = ReadingMapping(source, parse).decode
 
     def _machine(self, name: str, snapshot: Snapshot | None) -> Cleaner:
         settings = self._settings.for_series(name)
@@ -31,8 +37,14 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
     def _pushing(self, out: Output) -> Iterator[Callable[[Cleaner, Reading, Output], None]]:
         yield Cleaner.push
 
+    def _settle(self, machine: Cleaner, out: Output) -> None:
+        machine.settle(out)
+
+    def _end(self, machine: Cleaner, out: Output) -> None:
+        machine.end(out)
+
     def _silence(self, entry: Entry[Cleaner], seconds: float, out: Output) -> Alert | None:
-        if (track := entry.machine.track) is None:
+        if (track := entry.machine.track) is None or seconds < track.grid.step:
             return None
         overdue = min(int(seconds / track.grid.step - GRACE), track.grid.slots(LONGEST_SILENCE))
         if overdue <= entry.forecast:

@@ -1,12 +1,11 @@
 """The `inpaint` role: `load.gaps` to `load.clean`."""
 
 import logging
+import math
 from collections.abc import Sequence
 
-from aiokafka import ConsumerRecord
-
 from stream.daemon.model_process import ModelProcess
-from stream.daemon.roles import Result, Role
+from stream.daemon.roles import Record, Result, Role
 from stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -24,7 +23,7 @@ class InpaintRole(Role):
         log.info("BERT-PIN runs on %s", await self._model.device())
 
     async def process(
-        self, partition: int, records: Sequence[ConsumerRecord], now: float
+        self, partition: int, records: Sequence[Record], now: float, seconds: float = math.inf
     ) -> Result:
         answers = await self._model.answer([record.value for record in records])
         self.published.update(("estimated", reason) for reason in answers.reasons)
@@ -32,7 +31,7 @@ class InpaintRole(Role):
             (records[i].offset, (records[i].key, records[i].value), cause)
             for i, cause in sorted(answers.failures.items())
         ]
-        return Result(encoded_points=answers.points, unusable=unusable)
+        return Result(encoded_points=answers.points, unusable=unusable, partition=partition)
 
     def close(self) -> None:
         self._model.close()

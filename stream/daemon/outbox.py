@@ -1,7 +1,6 @@
 """Send messages in whole record batches, and know when the broker has them all."""
 
 import asyncio
-import time
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +8,8 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 from aiokafka.partitioner import murmur2
 
-from stream.client import servers
+from stream.connection import Broker, access
+from stream.daemon.batching import fill_batch
 from stream.errors import BrokerError
 
 BATCH_BYTES = 256 << 10
@@ -25,10 +25,9 @@ def _hash(key: bytes | None) -> int:
 class Outbox:
     """After any failed delivery every call raises BrokerError, so nothing more is committed."""
 
-    def __init__(self, broker: str) -> None:
+    def __init__(self, broker: Broker) -> None:
         self._producer = AIOKafkaProducer(
-            bootstrap_servers=servers(broker),
-            client_id="gridsieve",
+            **access(broker),
             acks="all",
             enable_idempotence=True,  # which keeps order across retries
             max_batch_size=BATCH_BYTES,
@@ -60,15 +59,10 @@ class Outbox:
                 await self.send_to(topic, partition, share)
 
     async def send_to(self, topic: str, partition: int, messages: list[Message]) -> None:
-        if not messages:
-            return
-        now, batch = int(time.time() * 1000), self._producer.create_batch()
-        for key, value in messages:
-            if batch.append(timestamp=now, key=key, value=value) is None:
-                await self._dispatch(batch, topic, partition)
-                batch = self._producer.create_batch()
-                batch.append(timestamp=now, key=key, value=value)  # an empty batch takes any size
-        await self._dispatch(batch, topic, partition)
+        while messages:  # an empty batch takes a message of any size
+            batch = self._producer.create_batch()
+            messages = messages[fill_batch(batch, messages) :]
+            await self._dispatch(batch, topic, partition)
 
     async def _dispatch(self, batch: Any, topic: str, partition: int) -> None:
         self.check()
@@ -95,7 +89,9 @@ class Outbox:
             )
 
     async def drain(self) -> None:
-        """Return once the broker has acknowledged all that was sent."""
-        while self._in_flight:
-            await asyncio.wait(self._in_flight)
+        """Return once the broker has acknowledged all that was sent before the call."""
+        if waiting := set(self._in_flight):
+            await asyncio.wait(waiting)
+            for delivery in waiting:  # its callback may not have run yet
+                self._delivered(delivery)
         self.check()

@@ -44,7 +44,7 @@ class DaemonProcess:
     @property
     def address(self) -> str | None:
         """Where it serves HTTP, once it does."""
-        found = re.search(r"/readyz at (http://\S+)", self.log)
+        found = re.search(r"/readyz at (http://[^\s\"]+)", self.log)
         return found[1] if found else None
 
     def get(self, route: str) -> tuple[int, str]:

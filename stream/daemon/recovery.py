@@ -1,15 +1,19 @@
 """Read partitions of a changelog from start to end."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from stream.client import servers
+from stream.connection import Broker, access
 from stream.daemon.changelog import Recovery
 
 
 async def read_changelog(
-    broker: str, changelog: str, source: str, partitions: set[int]
+    broker: Broker,
+    changelog: str,
+    source: str,
+    partitions: set[int],
+    progress: Callable[[], None] = lambda: None,
 ) -> AsyncIterator[tuple[int, Recovery, int]]:
     """Yield each partition, its records, and the end offset of that partition of `source`.
 
@@ -17,14 +21,13 @@ async def read_changelog(
     recovery can hang on a compacted topic. This goes by position, which compaction cannot stall.
     """
     reader = AIOKafkaConsumer(
-        bootstrap_servers=servers(broker),
-        client_id="gridsieve",
+        **access(broker),
         enable_auto_commit=False,
         auto_offset_reset="earliest",
         fetch_max_wait_ms=20,
     )
-    await reader.start()
     try:
+        await reader.start()
         for partition in sorted(partitions):
             stored, inputs = TopicPartition(changelog, partition), TopicPartition(source, partition)
             reader.assign([stored, inputs])
@@ -34,6 +37,7 @@ async def read_changelog(
             while await reader.position(stored) < ends[stored]:
                 for record in (await reader.getmany(stored, timeout_ms=500)).get(stored, ()):
                     recovery.add(record.key, record.value)
+                    progress()
             yield partition, recovery, ends[inputs]
     finally:
         await reader.stop()

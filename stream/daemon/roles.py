@@ -1,31 +1,46 @@
 """What a worker needs of a role, and what the roles with state share."""
 
 import logging
+import math
+import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
-from aiokafka import ConsumerRecord
-from msgspec import Struct
-
-from stream.daemon.changelog import Chain
+from stream.daemon.changelog import Chain, Recovery
+from stream.daemon.journal import FULL, Sheet
 from stream.daemon.outbox import Message
+from stream.daemon.registry import Registry
+from stream.daemon.store import Bookmark, Entry, M, Store
 from stream.decoding import summarise
 from stream.messages import Alert, reading_json
-from stream.pipeline.output import Output, Snapshot, pack, unpack
+from stream.pipeline.output import Output, Snapshot, unpack
 from stream.settings import Role as RoleName
+from stream.settings import Settings, Source
+from stream.timestamps import DAY, HOUR
 
 log = logging.getLogger(__name__)
+SLICE_SECONDS = 0.005  # of other work, between two batches
+LONGEST_UNSTORED = 6 * HOUR
 Item = TypeVar("Item")
+
+
+class Record(Protocol):
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
 
 
 @dataclass
 class Result(Output):
     encoded_points: list[Message] = field(default_factory=list)
     unusable: list[tuple[int, Message, str]] = field(default_factory=list)  # offset, message, cause
+    left: int = 0  # how many of the batch's last records there was no time for
+    partition: int = -1  # that of `unusable`
 
 
 class Role(ABC):
@@ -34,9 +49,8 @@ class Role(ABC):
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        self.published: Counter[tuple[str | None, ...]] = (
-            Counter()
-        )  # by quality, and a point's reason
+        # By quality, and a point's reason.
+        self.published: Counter[tuple[str | None, ...]] = Counter()
 
     async def prepare(self) -> None:
         """Wait for what the role needs before its first batch."""
@@ -47,93 +61,138 @@ class Role(ABC):
 
     @abstractmethod
     async def process(
-        self, partition: int, records: Sequence[ConsumerRecord], now: float
+        self, partition: int, records: Sequence[Record], now: float, seconds: float = math.inf
     ) -> Result:
-        """Work through a batch. A bad record is reported in the result, and never raised."""
-
-
-class Machine(Protocol):
-    def snapshot(self) -> Snapshot: ...
-
-
-class Bookmark(Struct):
-    """What the daemon stores beside a machine's own state."""
-
-    covered: int = 0  # the state includes every message of its partition before this offset
-    seen: float = 0.0  # the wall-clock time of its latest message
-    stale: Alert | None = None
-
-
-M = TypeVar("M", bound=Machine)
-
-
-@dataclass(slots=True)
-class Entry(Generic[M]):
-    machine: M
-    partition: int
-    chain: Chain
-    bookmark: Bookmark
-    dirty: bool = False
-    forecast: int = 0  # how many slots of its present silence have been published
+        """Work through a batch for about `seconds`. A bad record is reported, and never raised."""
 
 
 class StatefulRole(Role, Generic[M, Item]):
     """A state machine for each name on the worker's partitions."""
 
-    decode: Callable[[bytes | None], tuple[list[Item], str | None]]
+    item: type[Item]
+    store_after: int  # inputs; they are pushed again in a recovery
+    decode: Callable[[bytes | None, bytes | None], tuple[list[Item], str | None]]
     name_of: Callable[[Item], str]
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings, source: Source) -> None:
         super().__init__()
-        self.entries: dict[str, Entry[M]] = {}
+        self._settings = settings
+        self._registry = Registry(settings) if source.format == "avro" else None
         self._warned_of_keys = False
+        self.forget()
+
+    def forget(self) -> None:
+        seconds = min(LONGEST_UNSTORED, self._settings.retire_days * DAY / 2)
+        self.store: Store[M] = Store(self.store_after, seconds)
+        self.entries = self.store.entries
 
     @abstractmethod
     def _machine(self, name: str, snapshot: Snapshot | None) -> M: ...
 
     @abstractmethod
+    def _pushing(self, out: Result) -> AbstractContextManager[Callable[[M, Item, Output], None]]:
+        """Return what hands an item to its machine. At the block's end `out` is complete."""
+
+    @abstractmethod
     def _silence(self, entry: Entry[M], seconds: float, out: Output) -> Alert | None:
         """Publish what is due after a silence. Return the `stale` alert if it is that long."""
 
-    @abstractmethod
-    def _pushing(self, out: Output) -> AbstractContextManager[Callable[[M, Item, Output], None]]:
-        """Return what hands an item to its machine. At the block's end `out` is complete."""
+    def _settle(self, machine: M, out: Output) -> None:
+        """Do now what the machine would otherwise do before its next input."""
 
-    def load(self, partition: int, name: str, snapshot: Snapshot, end_offset: int) -> None:
+    def _end(self, machine: M, out: Output) -> None:
+        """Account for what a machine still holds, since it will get no more input."""
+
+    def _add(self, name: str, partition: int) -> Entry[M]:
+        self.entries[name] = Entry(self._machine(name, None), partition, Chain(name), Bookmark())
+        self.store.journal(partition)
+        return self.entries[name]
+
+    def load(
+        self,
+        partition: int,
+        name: str,
+        snapshot: Snapshot,
+        end_offset: int,
+        keys: Iterable[bytes] = (),
+    ) -> None:
         bookmark = unpack(snapshot["bookmark"], Bookmark)
         if bookmark.covered > end_offset:  # the topic was made anew, and its offsets start again
             bookmark.covered = 0
         if name not in self.entries or self.entries[name].bookmark.seen < bookmark.seen:
-            self.entries[name] = Entry(
-                self._machine(name, snapshot), partition, Chain(name), bookmark
-            )
+            machine, chain = self._machine(name, snapshot), Chain(name, keys)
+            self.entries[name] = Entry(machine, partition, chain, bookmark, stored=bookmark.taken)
+            self.store.journal(partition)
+
+    def recover(self, partition: int, recovery: Recovery, end_offset: int) -> Iterator[None]:
+        """Load a partition's states, and bring them up to its journal. It yields now and then."""
+        for name, snapshot in recovery.snapshots():
+            self.load(partition, name, snapshot, end_offset, recovery.keys(name))
+            yield
+        for sheet in self.store.journal(partition).recover(recovery, self.item):
+            self.store.time(sheet.ended)
+            self._replay(partition, sheet, sheet.covered * (sheet.covered <= end_offset))
+            yield
+
+    def _replay(self, partition: int, sheet: Sheet[Item], covered: int) -> None:
+        def waiting_for(name: str, taken: int) -> Entry[M] | None:
+            entry = self.entries.get(name) or (None if taken else self._add(name, partition))
+            if entry is None or entry.partition != partition or entry.bookmark.taken != taken:
+                return None
+            entry.since = min(entry.since, sheet.began) if entry.dirty else sheet.began
+            entry.dirty = True
+            return entry
+
+        with self._pushing(out := Result()) as push:
+            for taken, out.origin, item in sheet.inputs:
+                if entry := waiting_for(self.name_of(item), taken):
+                    entry.bookmark = Bookmark(covered, sheet.ended, None, taken + 1)
+                    with suppress(Exception):  # it went to dead-letters the first time
+                        push(entry.machine, item, out)
+        for taken, alert in sheet.silences:
+            if entry := waiting_for(alert.source, taken):
+                entry.bookmark.stale = alert
 
     async def process(
-        self, partition: int, records: Sequence[ConsumerRecord], now: float
+        self, partition: int, records: Sequence[Record], now: float, seconds: float = math.inf
     ) -> Result:
-        out = Result()
+        if self._registry:
+            await self._registry.fetch_for(part for r in records for part in (r.key, r.value))
+        out, now, done = Result(partition=partition), self.store.time(now), 0
+        deadline = time.monotonic() + seconds
         with self._pushing(out) as push:
-            self._push_all(partition, records, now, push, out)
+            while done < len(records) and (not done or time.monotonic() < deadline):
+                self._push_all(partition, some := records[done : done + 32], now, push, out)
+                done += len(some)
+        out.left, journal = len(records) - done, self.store.journal(partition)
+        journal.covered = records[done - 1].offset + 1 if done else journal.covered
+        if len(journal.inputs) >= FULL:
+            journal.seal(now)
         return out
 
     def _push_all(
         self,
         partition: int,
-        records: Sequence[ConsumerRecord],
+        records: Sequence[Record],
         now: float,
         push: Callable[[M, Item, Output], None],
         out: Result,
     ) -> None:
         entries, decode, name_of = self.entries, self.decode, self.name_of
+        journals, largest = self.store.journals, self._settings.max_message_bytes
         for record in records:
-            items, cause = decode(record.value)
+            value = record.value
             out.origin = offset = record.offset
+            if value and len(value) > largest:
+                self._report(record, f"it is larger than max_message_bytes ({largest:,})", out)
+                continue
+            items, cause = decode(record.key, value)
             for item in items:
-                name = name_of(item)
-                if (entry := entries.get(name)) is None:
-                    entry = entries[name] = Entry(
-                        self._machine(name, None), partition, Chain(name), Bookmark()
-                    )
+                if (entry := entries.get(name := name_of(item))) is None:
+                    if len(entries) >= (most := self._settings.max_series):
+                        cause = f'"{name}" is new, and this worker is at max_series ({most:,})'
+                        continue
+                    entry = self._add(name, partition)
                 bookmark = entry.bookmark
                 if entry.partition != partition:
                     self._warn_of_keys(name)
@@ -141,26 +200,35 @@ class StatefulRole(Role, Generic[M, Item]):
                     continue  # stored before a crash, which came before the commit
                 if bookmark.stale:
                     self._end_silence(entry, now, out)
-                entry.dirty, bookmark.seen = True, now
+                if not entry.dirty:
+                    entry.dirty, entry.since = True, now
+                journals[entry.partition].inputs.append((bookmark.taken, offset, item))
+                bookmark.taken += 1
+                bookmark.seen = now
                 try:
                     push(entry.machine, item, out)
                 except Exception as error:  # one series must not stop the others
-                    log.exception('Processing "%s" failed', name)
-                    cause = f'processing "{name}" failed: {error!r}'
+                    cause = self._failure(name, error)
             if cause or out.refusals:
                 self._report(record, cause, out)
 
+    def _failure(self, name: str, error: Exception) -> str:
+        self.counts["failures"] += 1
+        if self.counts["failures"].bit_count() == 1:  # ever more seldom, lest it flood the log
+            log.error("Processing %a failed", name, exc_info=error)
+        return f'processing "{name}" failed: {error!r}'
+
     @staticmethod
-    def _report(record: ConsumerRecord, cause: str | None, out: Result) -> None:
+    def _report(record: Record | None, cause: str | None, out: Result) -> None:
         causes = [cause] if cause else []
         for refusal in out.refusals:
-            if refusal.origin == record.offset:
+            if record and refusal.origin == record.offset:
                 causes.append(refusal.describe())
             else:  # it was held back, so its message has gone and only the reading is left
                 reading = refusal.reading.series.encode(), reading_json(refusal.reading)
                 out.unusable.append((refusal.origin, reading, refusal.describe()))
         out.refusals.clear()
-        if summary := summarise(causes):
+        if record and (summary := summarise(causes)):
             out.unusable.append((record.offset, (record.key, record.value), summary))
 
     def _warn_of_keys(self, name: str) -> None:
@@ -168,7 +236,7 @@ class StatefulRole(Role, Generic[M, Item]):
         if not self._warned_of_keys:
             self._warned_of_keys = True
             log.warning(
-                '"%s" arrives on several partitions, so its order is not kept and a second '
+                "%a arrives on several partitions, so its order is not kept and a second "
                 "worker would split it. Key each message by its series or fleet.",
                 name,
             )
@@ -180,25 +248,56 @@ class StatefulRole(Role, Generic[M, Item]):
             out.alerts.append(alert.resolved(round(end), "Messages are arriving again"))
         entry.bookmark.stale, entry.forecast = None, 0
 
-    def watch_silence(self, now: float) -> Result:
-        """Return what is due for names that have fallen silent. No machine's state changes."""
-        out = Result()
-        for entry in self.entries.values():
-            alert = self._silence(entry, now - entry.bookmark.seen, out)
-            if alert and entry.bookmark.stale is None:
-                entry.bookmark.stale, entry.dirty = alert, True
-                out.alerts.append(alert)
-        return out
+    def chores(self, now: float, *, idle: bool, seconds: float = SLICE_SECONDS) -> Iterator[Result]:
+        """Settle ended days and, if there is no backlog, see to silent names. Yield each slice."""
+        now, store, out = self.store.time(now), self.store, Result()
+        retire_before = now - self._settings.retire_days * DAY
+        deadline, journalled = time.monotonic() + seconds, store.journalled_since()
+        for name, entry in list(self.entries.items()):
+            if (bookmark := entry.bookmark).taken == entry.failed:
+                continue
+            try:
+                self._settle(entry.machine, out)
+                if idle and bookmark.seen < min(retire_before, journalled) and not entry.dirty:
+                    self._retire(name, out)
+                elif idle and (alert := self._silence(entry, now - bookmark.seen, out)):
+                    self._begin_silence(entry, alert, out)
+            except Exception as error:
+                entry.failed = bookmark.taken
+                self._failure(name, error)
+            if out.unusable or time.monotonic() > deadline:
+                out.partition = entry.partition
+                yield out
+                out, deadline = Result(), time.monotonic() + seconds
+        yield out
 
-    def changes(self, offsets: dict[int, int]) -> Iterator[tuple[int, Message]]:
+    def watch_silence(self, now: float) -> Result:
+        """Do all the chores at once."""
+        whole = Result()
+        for out in self.chores(now, idle=True, seconds=math.inf):
+            for name in ("points", "days", "alerts", "unusable"):
+                getattr(whole, name).extend(getattr(out, name))
+        return whole
+
+    def _begin_silence(self, entry: Entry[M], alert: Alert, out: Output) -> None:
+        if entry.bookmark.stale is None:
+            if not entry.dirty:
+                entry.dirty, entry.since = True, self.store.time(0)
+            entry.bookmark.stale = alert
+            self.store.journal(entry.partition).silences.append((entry.bookmark.taken, alert))
+            out.alerts.append(alert)
+
+    def _retire(self, name: str, out: Result) -> None:
+        entry, days = self.entries[name], self._settings.retire_days
+        self._end(entry.machine, out)
+        self._report(None, None, out)
+        out.alerts += [
+            alert.resolved(alert.start.timestamp() + days * DAY, f"Retired after {days:g} days")
+            for alert in entry.alerts
+        ]
+        self.store.remove(name)
+        self.counts["retired"] += 1
+
+    def changes(self, offsets: Mapping[int, int]) -> Iterator[tuple[int, Message]]:
         """Yield a changelog record, with its partition, for each name whose state has changed."""
-        for entry in self.entries.values():
-            if entry.dirty:
-                entry.dirty, bookmark = False, entry.bookmark
-                bookmark.covered = max(bookmark.covered, offsets.get(entry.partition, 0))
-                yield (
-                    entry.partition,
-                    entry.chain.next_record(
-                        entry.machine.snapshot() | {"bookmark": pack(bookmark)}
-                    ),
-                )
+        return self.store.changes(offsets)

@@ -1,6 +1,7 @@
 """The daemon: start the roles, serve HTTP, and stop cleanly."""
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import Callable
@@ -42,6 +43,7 @@ def run(settings: Settings) -> None:
         }
         if "clean" in built:
             compile_kernels()
+        gc.freeze()  # or each full collection would stall the readings while it walks the libraries
         try:
             uvloop.run(_serve([built[name] for name in ROLES if name in built], settings))
         except KafkaError as error:
@@ -52,10 +54,10 @@ async def _serve(roles: list[Role], settings: Settings) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    outbox = Outbox(settings.broker)
+    outbox = Outbox(settings)
     workers = [Worker(role, settings, outbox) for role in roles]
-    async with serving(workers, settings.host, settings.port) as address:
-        log.info("Serving /metrics, /healthz and /readyz at %s", address)
+    async with serving(workers, settings.host, settings.port, settings.max_labels) as address:
+        log.info("Serving the status page, /metrics, /healthz and /readyz at %s", address)
         await outbox.start()
         starts = [asyncio.create_task(worker.start()) for worker in workers]
         while not stop.is_set() and not _failure(workers, starts):

@@ -4,35 +4,47 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from operator import attrgetter
 
-from stream.daemon.roles import Entry, StatefulRole
-from stream.decoding import decode_ticks
+from stream.daemon.roles import Result, StatefulRole
+from stream.daemon.store import Entry
+from stream.decoding import decode_ticks, parse_json
 from stream.files.fleet_models import FleetModels
-from stream.messages import TICK_SECONDS, Alert, Tick
+from stream.mapping import TickMapping
+from stream.messages import TICK_SECONDS, Alert, Tick, tick_json
 from stream.pipeline.estimator import Estimator, push_together
 from stream.pipeline.output import Output, Snapshot
-from stream.settings import Settings
+from stream.settings import Settings, TickSource
 
 STALE_SECONDS = 30
 
 
 class SocRole(StatefulRole[Estimator, Tick]):
-    name = "soc"
+    name, item, store_after = "soc", Tick, 256
     most_records = 500
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__()
-        self._settings, self._models = settings, FleetModels(settings)
-        self.decode, self.name_of = decode_ticks, attrgetter("fleet")
+        super().__init__(settings, source := settings.tick_input)
+        self._models, self.name_of = FleetModels(settings), attrgetter("fleet")
+        if source == TickSource(topic=source.topic):
+            self.decode = lambda _, value: decode_ticks(value)
+        else:
+            parse = self._registry.parse if self._registry else parse_json
+            self.decode = TickMapping(source, parse).decode
 
     def _machine(self, name: str, snapshot: Snapshot | None) -> Estimator:
         arguments = name, self._settings.for_fleet(name), self._models[name]
         return Estimator.restore(*arguments, snapshot) if snapshot else Estimator(*arguments)
 
     @contextmanager
-    def _pushing(self, out: Output) -> Iterator[Callable[[Estimator, Tick, Output], None]]:
-        ticks: list[tuple[Estimator, Tick]] = []
-        yield lambda estimator, tick, _: ticks.append((estimator, tick))
-        push_together(ticks, out)
+    def _pushing(self, out: Result) -> Iterator[Callable[[Estimator, Tick, Output], None]]:
+        ticks: list[tuple[Estimator, Tick, int]] = []
+
+        def failed(place: int, error: Exception) -> None:
+            _, tick, offset = ticks[place]
+            message = tick.fleet.encode(), tick_json(tick)
+            out.unusable.append((offset, message, self._failure(tick.fleet, error)))
+
+        yield lambda estimator, tick, _: ticks.append((estimator, tick, out.origin))
+        push_together((waiting[:2] for waiting in ticks), out, failed)
 
     def _silence(self, entry: Entry[Estimator], seconds: float, out: Output) -> Alert | None:
         if seconds < STALE_SECONDS or entry.bookmark.stale:

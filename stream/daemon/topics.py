@@ -6,7 +6,8 @@ from kafka import KafkaAdminClient
 from kafka.errors import TopicAlreadyExistsError
 
 from stream import messages
-from stream.client import broker_errors, connection
+from stream.connection import broker_errors, connection
+from stream.errors import InputError
 from stream.settings import Role, Settings
 
 SOURCES: dict[Role, str] = {"clean": messages.RAW, "inpaint": messages.GAPS, "soc": messages.TICKS}
@@ -17,15 +18,26 @@ CHANGELOGS: dict[Role, str] = {
 EMBEDDED_CLUSTER = "mockCluster"  # how the id of librdkafka's in-memory cluster starts
 
 
+def source_of(settings: Settings, role: Role) -> str:
+    """Return the topic that a role reads: the user's own, which takes no prefix, or ours."""
+    own = {"clean": settings.input.topic, "soc": settings.tick_input.topic}.get(role)
+    return own or settings.topic(SOURCES[role])
+
+
 def create_topics(settings: Settings) -> None:
     """Make sure of every topic. Each changelog gets as many partitions as its source."""
-    options = connection(settings.broker)
-    with broker_errors(settings.broker):
+    options = connection(settings)
+    with broker_errors(settings):
         with closing(KafkaAdminClient(**options)) as admin:
             if (admin.describe_cluster().get("cluster_id") or "").startswith(EMBEDDED_CLUSTER):
                 return  # it makes topics on first use
         with closing(KafkaAdminClient(**options | {"api_version": None})) as admin:
             existing = set(admin.list_topics())
+            for own in {settings.input.topic, settings.tick_input.topic} - {None} - existing:
+                known = ", ".join(sorted(existing))[:400] or "none"
+                raise InputError(
+                    f'There is no topic "{own}" at {settings.broker}. Its topics are {known}.'
+                )
             for name in (*messages.TOPICS, *CHANGELOGS.values()):
                 if settings.topic(name) not in existing:
                     _create(admin, settings, name)
@@ -38,7 +50,7 @@ def _create(admin: KafkaAdminClient, settings: Settings, name: str) -> None:
     }
     for role, changelog in CHANGELOGS.items():
         if name == changelog:
-            (source,) = admin.describe_topics([settings.topic(SOURCES[role])])
+            (source,) = admin.describe_topics([source_of(settings, role)])
             topic["num_partitions"] = len(source["partitions"])
             # Only closed segments are compacted, and recovery reads all that is left.
             topic["configs"] = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20)}

@@ -8,9 +8,12 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from stream.daemon.metrics import registry_of
+from stream.daemon.metrics import MOST_LABELS, registry_of
+from stream.daemon.status import status_of
 from stream.daemon.worker import Worker
 from stream.errors import GridsieveError
+from stream.files.pages import assemble
+from stream.messages import encode
 
 
 def _probe(workers: Sequence[Worker], passes: Callable[[Worker], bool], failing: str) -> Handler:
@@ -23,9 +26,11 @@ def _probe(workers: Sequence[Worker], passes: Callable[[Worker], bool], failing:
 
 
 @asynccontextmanager
-async def serving(workers: Sequence[Worker], host: str, port: int) -> AsyncIterator[str]:
+async def serving(
+    workers: Sequence[Worker], host: str, port: int, most_labels: int = MOST_LABELS
+) -> AsyncIterator[str]:
     """Serve until the block ends. Yield the address, which has a free port if `port` is 0."""
-    registry = registry_of(workers)
+    registry, page = registry_of(workers, most_labels), assemble("status")
 
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(
@@ -33,10 +38,15 @@ async def serving(workers: Sequence[Worker], host: str, port: int) -> AsyncItera
         )
 
     async def index(_: web.Request) -> web.Response:
-        return web.Response(text="gridsieve\n\n/metrics\n/healthz\n/readyz\n")
+        return web.Response(text=page, content_type="text/html")
+
+    async def status(request: web.Request) -> web.Response:
+        body = encode(status_of(workers, request.query.get("search", "")))
+        return web.Response(body=body, content_type="application/json")
 
     app = web.Application()
     app.router.add_get("/", index)
+    app.router.add_get("/status.json", status)
     app.router.add_get("/metrics", metrics)
     app.router.add_get("/healthz", _probe(workers, lambda worker: worker.is_healthy, "stalled"))
     app.router.add_get("/readyz", _probe(workers, lambda worker: worker.is_ready, "not ready"))

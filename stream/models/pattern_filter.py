@@ -70,7 +70,7 @@ class PatternFilter:
         """Return the pattern that best matches the trusted cells of a day, at their level."""
         size = np.abs(day[trusted]).mean()
         # Load scales with its level, so the size of the whole day follows from any part of it.
-        whole = size / np.abs(1 + self._patterns[:, trusted]).mean(axis=1, keepdims=True)
+        whole = size / np.abs(1 + self._patterns[:, trusted]).mean(axis=1, keepdims=True).clip(1e-6)
         curves = self._patterns * (whole if day.min() >= 0 else size)
         curves = curves + np.median((day - curves)[:, trusted], axis=1, keepdims=True)
         best: Floats = curves[np.abs(day - curves)[:, trusted].sum(axis=1).argmin()]

@@ -15,8 +15,6 @@ from stream.pipeline.review import Review
 from stream.settings import SeriesSettings
 from stream.timestamps import HOUR, to_datetime
 
-NEW_HABIT = 7  # grossly odd days in a row, after which they are the series' shape
-
 
 class Tally(Struct, array_like=True):
     energy: float = 0.0
@@ -93,9 +91,10 @@ class Days:
         if closed.verdict == "unreviewed" and self._settings.review != "off":
             unlearnt = {past for past, known in ledger.closed.items() if known.gross}
             review = Review(history, self._calendar, day)
-            closed.verdict, closed.gross = review.run(unlearnt, self._settings, self._publish, out)
-            if closed.gross and unlearnt.issuperset(range(day - NEW_HABIT + 1, day)):
-                for past in range(day - NEW_HABIT + 1, day + 1):
+            closed.verdict, patience = review.run(unlearnt, self._settings, self._publish, out)
+            closed.gross = patience > 0
+            if unlearnt.issuperset(range(day - patience + 1, day)):
+                for past in range(day - patience + 1, day + 1):
                     ledger.closed[past].gross = False
         tally = self._tally(day, open_from)
         if (digest := zlib.crc32(pack((tally, closed.verdict)))) != closed.digest:

@@ -1,6 +1,6 @@
 """The state of charge of one fleet: a tick in, an estimate out."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Self
 
 from stream.messages import Alert, Estimate, Tick
@@ -26,6 +26,19 @@ class Estimator:
     @property
     def last_ts(self) -> float:
         return self._main.progress.last if self._main else 0.0
+
+    @property
+    def alerts(self) -> list[Alert]:
+        """Those that are firing."""
+        return [self._alert] if self._alert else []
+
+    @property
+    def latest(self) -> Answer | None:
+        return self._main.recall(self.last_ts) if self._main and self._main.progress.count else None
+
+    def recent(self) -> list[tuple[float, Answer]]:
+        """Return the latest answers, oldest first, each with its time."""
+        return self._main.recent() if self._main else []
 
     def _new_stretch(self) -> Stretch:
         devices, model = self._settings.devices, self._model
@@ -96,24 +109,41 @@ class Estimator:
         return estimator
 
 
-def push_together(ticks: Iterable[tuple[Estimator, Tick]], out: Output) -> None:
-    """Answer ticks of any fleets, in order, as pushing each alone would."""
+def _reraise(place: int, error: Exception) -> None:
+    raise error
+
+
+def push_together(
+    ticks: Iterable[tuple[Estimator, Tick]],
+    out: Output,
+    failed: Callable[[int, Exception], None] = _reraise,
+) -> None:
+    """Answer ticks of any fleets, in order, as pushing each alone would.
+
+    `failed` is told the place of each tick that raises, and the others are still answered.
+    """
     steps: list[Step] = []
-    waiting: list[tuple[Estimator, Tick, int]] = []  # each with the place of its step
+    waiting: list[tuple[int, Estimator, Tick, int]] = []  # each ends with the place of its step
 
     def catch_up() -> None:
         answers = run_together(steps)
-        for estimator, tick, place in waiting:
-            estimator.publish(tick, answers[place], out, is_new=True)
+        for place, estimator, tick, step in waiting:
+            try:
+                estimator.publish(tick, answers[step], out, is_new=True)
+            except Exception as error:
+                failed(place, error)
         steps.clear()
         waiting.clear()
 
-    for estimator, tick in ticks:
-        stretch = estimator.stretch_for(tick.ts)
-        if stretch.progress.count and tick.ts <= stretch.progress.last:  # late or doubled
-            catch_up()
-            estimator.publish(tick, stretch.recall(tick.ts), out, is_new=False)
-        else:
-            steps.extend(stretch.take(tick.ts, tick.inputs))
-            waiting.append((estimator, tick, len(steps) - 1))
+    for place, (estimator, tick) in enumerate(ticks):
+        try:
+            stretch = estimator.stretch_for(tick.ts)
+            if stretch.progress.count and tick.ts <= stretch.progress.last:  # late or doubled
+                catch_up()
+                estimator.publish(tick, stretch.recall(tick.ts), out, is_new=False)
+            else:
+                steps.extend(stretch.take(tick.ts, tick.inputs))
+                waiting.append((place, estimator, tick, len(steps) - 1))
+        except Exception as error:
+            failed(place, error)
     catch_up()

@@ -10,9 +10,10 @@ from stream.errors import InputError
 from stream.messages import Candidate, GapRequest, Point
 from stream.models.arrays import Floats
 from stream.models.gap_window import Candidates, Gap
-from stream.pipeline.mender import REQUEST_VERSION
+from stream.pipeline.mender import LONGEST_FILL, REQUEST_VERSION
 from stream.pipeline.register import add_up_to
 from stream.settings import STEPS, Settings
+from stream.timestamps import DAY
 
 Fill = Callable[[Sequence[Gap]], list[Floats]]  # as `Model.fill`
 
@@ -37,6 +38,8 @@ def to_gap(request: GapRequest) -> Gap:
         or len(request.temperature) not in (0, len(request.values))
     ):
         raise InputError("the gap request's step, values and lengths do not fit together")
+    if len(request.raws) * request.step > LONGEST_FILL:
+        raise InputError(f"the gap is longer than the limit of {LONGEST_FILL // DAY} days")
     values = np.frombuffer(request.values, "<f4").astype(float)
     if np.isnan(values[[start - 1, stop]]).any() or np.isinf(values).any():
         raise InputError("the gap request lacks a reading at one end of the gap")

@@ -22,11 +22,12 @@ from stream.timestamps import DAY, HOUR
 REASON = "shape"
 WEEK = 7  # days of history before the first review, so that every weekday has been seen
 FEWEST_LEARNT = 5
+NEW_HABIT = 3  # days; a day that is odd throughout, or a copy, takes a week
 
 
 class Outcome(NamedTuple):
     verdict: Verdict
-    gross: bool = False  # the day must not be learnt as a pattern
+    patience: int = 0  # the day is not learnt as a pattern until so many in a row are as odd
 
 
 class Review:
@@ -90,7 +91,9 @@ class Review:
             slot, how = self._today.start + place, method if replaced[place] else None
             publish.reviewed(slot, (low, value, high), REASON, how, out)
         self._announce(publish.series, places, bool(copies.any()), bool(replaced.any()), out)
-        return Outcome("repaired" if replaced.any() else "odd", finding.gross or bool(copies.any()))
+        patience = WEEK if copies.any() or finding.odd.all() else NEW_HABIT
+        verdict: Verdict = "repaired" if replaced.any() else "odd"
+        return Outcome(verdict, patience if finding.gross or copies.any() else 0)
 
     def _odd_readings(self, finding: Finding, cells: Ints, expected: Floats) -> Bools:
         """Return the measured readings of the odd cells. A fault may begin within a cell."""

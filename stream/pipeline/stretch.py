@@ -109,6 +109,10 @@ class Stretch:
         ].tolist()
         return Answer(soc, low, high, QUALITIES[int(quality)])
 
+    def recent(self) -> list[tuple[float, Answer]]:
+        rows = sorted(self._answers[~np.isnan(self._answers[:, 0])].tolist())
+        return [(ts, Answer(soc, low, high, QUALITIES[int(q)])) for ts, soc, low, high, q in rows]
+
     def _prime(self) -> None:
         count = self.progress.count
         past = np.arange(count - self.model.receptive_field, count) % KEPT

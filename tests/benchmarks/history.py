@@ -69,9 +69,10 @@ def coincidence(folder):
             values[start : start + 3] = 0
         spoilt[name] = replace(load, values=values)
     true, (cleaned, seconds) = factors(loads, "--no-clean")[0], factors(spoilt)
+    uncleaned = factors(spoilt, "--no-clean")[0]
     print(
         f"\nERCOT: the faults move a factor by at most {np.abs(cleaned - true).max():.4f}, in "
-        f"{seconds:.0f} s; uncleaned, by {np.abs(factors(spoilt, '--no-clean')[0] - true).max():.4f}\n"
+        f"{seconds:.0f} s; uncleaned, by {np.abs(uncleaned - true).max():.4f}\n"
     )
 
 

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from stream import client
+from stream import connection
 from stream.cli.main import main
 
 
@@ -85,7 +85,7 @@ def test_bad_usage_gets_one_line_and_status_2(gridsieve, folder, line, message):
 
 @pytest.mark.parametrize("line", ["run", "tail alerts", "feed {0}/sound.csv", "demo"])
 def test_an_unreachable_broker_gets_one_line(gridsieve, folder, line, monkeypatch):
-    monkeypatch.setattr(client, "CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.5)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))

@@ -1,19 +1,23 @@
-import os
-import shutil
 import uuid
 
 import pytest
 
 from stream.daemon.embedded import embedded_broker
-from tests.integration.rig import Rig, apache_kafka
+from tests.integration.broker import ApacheKafka
+from tests.integration.rig import Rig
+from tests.tools import need
 
 
 @pytest.fixture(scope="session")
-def apache():
-    if not (shutil.which("java") and shutil.which("mvn")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Apache Kafka needs Java and Maven")
-    with apache_kafka() as address:
-        yield address
+def kafka():
+    need("java", "mvn")
+    with ApacheKafka() as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def apache(kafka):
+    return kafka.address
 
 
 @pytest.fixture(scope="session")

@@ -14,9 +14,9 @@ from tests.integration.rig import by_series
 
 
 @cache
-def faulty_feed(series=6, days=20):
+def faulty_feed(series=6, days=20, seed=0):
     """Return readings in time order, for series that cover all four partitions."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     loads = {f"feeder-{n}": with_faults(rng, feeder(rng, days, 900), 0.2)[0] for n in range(series)}
     return sorted(
         (r for name, load in loads.items() for r in to_readings(name, load)), key=lambda r: r.ts

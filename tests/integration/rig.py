@@ -1,10 +1,8 @@
 """A broker, daemons on it, and all that they publish."""
 
 import os
-import socket
-import subprocess
 import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 import msgspec
@@ -16,8 +14,7 @@ from stream import messages
 from stream.client import Listener, Sender, connection
 from stream.daemon.process import DaemonProcess
 from stream.daemon.topics import create_topics
-from stream.errors import BrokerError
-from stream.messages import Alert, DeadLetter, Estimate, Point, Reading
+from stream.messages import Alert, Daily, DeadLetter, Estimate, GapRequest, Point, Reading
 from stream.settings import Settings
 from tests.series import winners
 
@@ -25,38 +22,14 @@ ROOT = Path(__file__).parents[2]
 OUTPUTS = {
     messages.CLEAN: Point,
     messages.SOC: Estimate,
+    messages.DAILY: Daily,
+    messages.GAPS: GapRequest,
     messages.ALERTS: Alert,
     messages.DEAD_LETTERS: DeadLetter,
 }
-PATIENCE = 120
+PATIENCE = 45
 
 apache_only = pytest.mark.parametrize("rig", ["apache"], indirect=True)
-
-
-def free_ports(count):
-    with ExitStack() as stack:
-        sockets = [
-            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
-        ]
-        return [s.getsockname()[1] for s in sockets]
-
-
-@contextmanager
-def apache_kafka():
-    """Yield the address of a fresh Apache Kafka, started as `make kafka` does."""
-    ports = free_ports(2)
-    with subprocess.Popen([ROOT / "deploy/kafka/run.sh", *map(str, ports)]) as server:
-        try:
-            address, deadline = f"127.0.0.1:{ports[0]}", time.monotonic() + 600
-            while True:
-                with suppress(BrokerError):
-                    create_topics(Settings(broker=address))
-                    break
-                assert server.poll() is None, "Apache Kafka did not start"
-                assert time.monotonic() < deadline
-            yield address
-        finally:
-            server.terminate()
 
 
 class Rig(ExitStack):
@@ -74,14 +47,18 @@ class Rig(ExitStack):
             Listener(broker, [prefix + t for t in OUTPUTS], from_start=True)
         )
 
-    def start(self, roles="clean,inpaint,soc", ready=True, **settings):
+    def start(self, roles="clean,inpaint,soc", ready=True, sabotage=None, config=None, **settings):
+        """Start a daemon. sabotage/sitecustomize.py says what `sabotage` may be."""
         settings = {"checkpoint_seconds": 1, "session_seconds": 6} | settings
         environ = os.environ | {
             f"GRIDSIEVE_{name.upper()}": str(value) for name, value in settings.items()
         }
-        daemon = self.enter_context(
-            DaemonProcess([*self.flags, "--port", "0", "--roles", roles], environ)
-        )
+        if sabotage is not None:
+            paths = [str(ROOT / "tests/integration/sabotage"), environ.get("PYTHONPATH", str(ROOT))]
+            environ |= {"PYTHONPATH": os.pathsep.join(paths), "SABOTAGE": sabotage}
+        flags = [*self.flags, "--port", "0", "--roles", roles]
+        flags += ["--config", str(config)] if config else []
+        daemon = self.enter_context(DaemonProcess(flags, environ))
         self.daemons.append(daemon)
         if ready:
             daemon.wait_until_ready()
@@ -111,7 +88,9 @@ class Rig(ExitStack):
         deadline = time.monotonic() + PATIENCE
         while found() != expected and time.monotonic() < deadline:
             self.listen()
-        assert found() == expected, "\n".join(daemon.log for daemon in self.daemons)
+        if found() != expected:
+            print(*(daemon.log[-6000:] for daemon in self.daemons), sep="\n")
+        assert found() == expected
 
     def winners(self):
         """Return the winning points, without the forecasts that the wall clock brings."""
@@ -122,6 +101,9 @@ class Rig(ExitStack):
     def estimates(self):
         """Return each distinct estimate, as a replay repeats some."""
         return list({messages.encode(e): e for e in self.received[messages.SOC]}.values())
+
+    def days(self):
+        return set(map(messages.encode, self.received[messages.DAILY]))
 
     def alerts(self):
         return {alert for alert in self.received[messages.ALERTS] if alert.kind != "stale"}

@@ -1,78 +1,67 @@
 """Disturbances that must not change the output. The embedded broker cannot rebalance reliably."""
 
-import signal
 from contextlib import closing
+from functools import partial
 
-from kafka import KafkaAdminClient, KafkaProducer
-from kafka.admin import ConfigResource
+import pytest
+from kafka import KafkaProducer
 
 from stream import messages
 from stream.client import Listener, connection
 from stream.daemon.topics import CHANGELOGS
-from tests.integration.feeds import faulty_feed, undisturbed
+from tests.integration import ordeal as cases
+from tests.integration.feeds import faulty_feed
+from tests.integration.ordeal import Ordeal
 from tests.integration.rig import apache_only, metric
 
 pytestmark = apache_only
+CASES = {
+    "kill -9 at random": cases.kill_at_random,
+    "kill -9 before a state": partial(cases.kill_in_checkpoint, moment="state"),
+    "kill -9 before a commit": partial(cases.kill_in_checkpoint, moment="commit"),
+    "kill -9 in a recovery": cases.kill_in_recovery,
+    "a worker joins and leaves": cases.second_worker_joins_and_leaves,
+    "a worker dies": cases.second_worker_dies,
+    "a zombie": partial(cases.zombie, moment="state"),
+    "the broker restarts": cases.broker_away,
+    "a send fails": cases.failed_send,
+    "compaction": cases.compaction,
+    "poison": cases.poison,
+}
 
 
-def consumed(daemon):
-    return metric(daemon, "gridsieve_messages_total", role="clean")
+@pytest.mark.parametrize("disturb", CASES.values(), ids=CASES)
+def test_the_output_is_that_of_an_undisturbed_run(rig, kafka, disturb):
+    disturb(ordeal := Ordeal(rig, kafka))
+    ordeal.check()
 
 
-def test_kill_9_loses_nothing_and_the_worker_fills_the_gaps_when_it_returns(rig):
-    feed = faulty_feed()
-    daemon = rig.start("clean")
-    rig.send(feed[:4000])
-    rig.until(lambda: metric(daemon, "gridsieve_checkpoints_total") > 0)
-    rig.send(feed[4000:8000])
-    daemon.process.kill()
-    rig.send(feed[8000:])
-    rig.start("clean")
-    points, alerts = undisturbed(feed)
-    rig.until(rig.alerts, alerts)
-    rig.until(rig.winners, undisturbed(feed, inpaint=False)[0])
+def test_the_gaps_are_filled_when_bert_pin_returns(rig, kafka):
+    ordeal = Ordeal(rig, kafka)
+    for _ in range(8):
+        ordeal.send()
+    ordeal.caught_up()
+    assert rig.received[messages.GAPS]
+    assert "bert_pin" not in {point.method for point in rig.winners()}
     rig.start("inpaint")
-    rig.until(rig.winners, points)
+    ordeal.check(answer_gaps=False)
 
 
-def test_a_second_worker_may_join_be_paused_past_its_session_and_leave(rig):
-    feed = faulty_feed()
-    first = rig.start("clean")
-    rig.send(feed[:2000])
-    second = rig.start("clean", checkpoint_seconds=5)
-    rig.send(feed[2000:4000])
-    rig.until(lambda: consumed(second) > 0)
-    second.process.send_signal(signal.SIGSTOP)
-    try:
-        rig.send(feed[4000:7000])
-        rig.until(rig.winners, undisturbed(feed[:7000], inpaint=False)[0])
-        rig.listen(2)  # the first worker stores newer state than the zombie has
-    finally:
-        second.process.send_signal(signal.SIGCONT)
-    rig.until(lambda: second.log.count("is ready"), 2)
-    rig.send(feed[7000:9000])
-    assert first.stop() == 0
-    rig.send(feed[9000:])
-    points, alerts = undisturbed(feed, inpaint=False)
-    rig.until(rig.winners, points)
-    rig.until(rig.alerts, alerts)
+def test_the_probes_fail_while_a_worker_is_stuck_and_while_it_recovers(rig):
+    def probe(daemon, route):
+        return daemon.address and daemon.get(route)[0]
 
-
-def test_a_failed_send_stops_the_daemon_with_nothing_committed(rig):
-    feed, clean = faulty_feed()[:3000], rig.prefix + messages.CLEAN
-
-    def limit_messages_to(size):
-        with closing(KafkaAdminClient(**connection(rig.broker) | {"api_version": None})) as admin:
-            admin.alter_configs([ConfigResource("topic", clean, {"max.message.bytes": str(size)})])
-
-    limit_messages_to(100)
-    daemon = rig.start("clean")
-    rig.send(feed)
-    rig.until(daemon.process.poll, 1)
-    assert "was not delivered" in daemon.log.splitlines()[-1]
-    limit_messages_to(1 << 20)
-    rig.start("clean")
-    rig.until(rig.winners, undisturbed(feed, inpaint=False)[0])
+    daemon = rig.start("clean", sabotage="HANG:batch:1", stalled_seconds=3)
+    rig.listen(4)
+    assert probe(daemon, "/healthz") == 200  # idle is not stuck
+    rig.send(faulty_feed()[:9])
+    rig.until(lambda: probe(daemon, "/healthz"), 503)
+    assert metric(daemon, "gridsieve_lag_messages") > 0
+    daemon.process.kill()
+    daemon = rig.start("clean", ready=False, sabotage="HANG:load:1")
+    rig.until(lambda: "Sabotage" in daemon.log)
+    assert (probe(daemon, "/readyz"), probe(daemon, "/healthz")) == (503, 200)
+    daemon.process.kill()
 
 
 def test_state_of_a_newer_format_is_refused_and_left_as_it_is(rig):

@@ -1,0 +1,43 @@
+"""Send a role's results to their topics, and count them."""
+
+import asyncio
+from operator import attrgetter
+
+from stream import messages
+from stream.daemon.dead_letters import dead_letters
+from stream.daemon.outbox import Outbox
+from stream.daemon.roles import Result, Role
+from stream.daemon.topics import source_of
+from stream.messages import encode
+from stream.settings import Settings
+
+SLICE = 1000  # points
+
+
+async def publish(out: Result, role: Role, settings: Settings, outbox: Outbox) -> None:
+    send, topic, counts = outbox.send, settings.topic, role.counts
+    if out.points:
+        await send(topic(messages.CLEAN), [(p.series.encode(), encode(p)) for p in out.points])
+        role.published.update(map(attrgetter("quality", "reason"), out.points))
+    for first in range(0, len(out.encoded_points), SLICE):
+        await send(topic(messages.CLEAN), out.encoded_points[first : first + SLICE])
+        await asyncio.sleep(0)  # live readings go between the slices
+    if out.estimates:
+        await send(topic(messages.SOC), [(e.fleet.encode(), encode(e)) for e in out.estimates])
+        role.published.update((estimate.quality,) for estimate in out.estimates)
+    if out.requests:
+        await send(topic(messages.GAPS), [(r.series.encode(), encode(r)) for r in out.requests])
+        counts["gap_requests"] += len(out.requests)
+    if out.days:
+        await send(topic(messages.DAILY), [(day.series.encode(), encode(day)) for day in out.days])
+        counts.update(f"days {day.verdict}" for day in out.days)
+    if out.alerts:
+        await send(topic(messages.ALERTS), [(a.source.encode(), encode(a)) for a in out.alerts])
+        counts["alerts"] += sum(alert.state == "firing" for alert in out.alerts)
+    if out.unusable:
+        source, partition = source_of(settings, role.name), out.partition
+        letters = [part for each in out.unusable for part in dead_letters(source, partition, *each)]
+        await send(topic(messages.DEAD_LETTERS), letters)
+        counts["dead_letters"] += len(out.unusable)
+    counts["duplicates"] += out.duplicates
+    counts["corrections"] += out.corrections

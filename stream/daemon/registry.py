@@ -1,0 +1,101 @@
+"""Avro in Confluent's wire format: a zero byte, a schema's id in four bytes, and the record."""
+
+import asyncio
+import io
+import json
+import logging
+import ssl
+import time
+from collections.abc import Iterable
+from typing import Any
+from urllib.parse import quote
+
+import aiohttp
+
+from stream.errors import GridsieveError, InputError
+from stream.settings import Settings
+
+log = logging.getLogger(__name__)
+PATIENCE = 120  # seconds, as for the broker
+MOST_UNKNOWN = 1000  # ids that are remembered as unusable
+
+
+def _schema_id(payload: bytes | None) -> int | None:
+    return (
+        int.from_bytes(payload[1:5]) if payload and len(payload) >= 5 and not payload[0] else None
+    )
+
+
+class Registry:
+    """Schemas are fetched before a batch is decoded, so an outage never makes dead letters."""
+
+    def __init__(self, settings: Settings) -> None:
+        try:
+            import fastavro
+        except ImportError:
+            raise InputError("Avro needs an extra: pip install 'gridsieve[avro]'.") from None
+        if not settings.registry:
+            raise InputError('The format "avro" needs the setting `registry`, with its URL.')
+        self._avro, self._settings, self._url = fastavro, settings, settings.registry.rstrip("/")
+        self._schemas: dict[int, Any] = {}
+        self._unusable: dict[int, str] = {}
+
+    async def fetch_for(self, payloads: Iterable[bytes | None]) -> None:
+        """Fetch the schemas that are not known yet. Raises if the registry stays away."""
+        if len(self._unusable) > MOST_UNKNOWN:
+            self._unusable.clear()
+        wanted = {number for payload in payloads if (number := _schema_id(payload)) is not None}
+        for number in wanted - self._schemas.keys() - self._unusable.keys():
+            try:
+                self._schemas[number] = await self._schema(f"schemas/ids/{number}", {})
+            except InputError as error:
+                self._unusable[number] = f"schema {number} {error}"
+
+    async def _schema(self, route: str, named: dict[str, Any]) -> Any:
+        answer = await self._get(route)
+        if (kind := answer.get("schemaType", "AVRO")) != "AVRO":
+            raise InputError(f"is {kind}, and not Avro")
+        for other in answer.get("references", ()):
+            if other["name"] not in named:
+                subject = quote(other["subject"], safe="")
+                await self._schema(f"subjects/{subject}/versions/{other['version']}", named)
+        try:
+            return self._avro.parse_schema(json.loads(answer["schema"]), named)
+        except Exception as error:
+            raise InputError(f"is not valid Avro: {error!r}") from None
+
+    async def _get(self, route: str) -> Any:
+        settings, deadline = self._settings, time.monotonic() + PATIENCE
+        user, context = settings.registry_username, ssl.create_default_context()
+        login = aiohttp.BasicAuth(user, settings.registry_password or "") if user else None
+        if settings.tls_ca:
+            context.load_verify_locations(settings.tls_ca)
+        async with aiohttp.ClientSession(auth=login, timeout=aiohttp.ClientTimeout(10)) as session:
+            while True:
+                try:
+                    async with session.get(f"{self._url}/{route}", ssl=context) as response:
+                        if response.status == 200:
+                            return await response.json(content_type=None)
+                        # A 404 with no such code is from a wrong URL, and says nothing of the id.
+                        if response.status == 404 and "4040" in await response.text():
+                            raise InputError("is not in the registry")
+                        cause, lasting = f"HTTP {response.status}", response.status < 429
+                except (aiohttp.ClientError, TimeoutError, json.JSONDecodeError) as error:
+                    cause, lasting = type(error).__name__, False
+                failure = f"The schema registry at {self._url} gave no schema ({cause})"
+                if lasting or time.monotonic() > deadline:
+                    raise GridsieveError(f"{failure}. The messages will be read again.")
+                log.warning("%s. Trying again", failure)
+                await asyncio.sleep(2)
+
+    def parse(self, payload: bytes | None) -> Any:
+        if payload is None or (number := _schema_id(payload)) is None:
+            raise InputError("not Avro in Confluent's wire format")
+        if number not in self._schemas:
+            raise InputError(self._unusable[number])
+        try:
+            return self._avro.schemaless_reader(
+                io.BytesIO(payload[5:]), self._schemas[number], None
+            )
+        except Exception as error:  # whatever the bytes happen to trip
+            raise InputError(f"it does not fit schema {number}: {error!r}") from None

@@ -1,0 +1,209 @@
+"""Disturbances that must not change the output, for the tests and for `make soak`.
+
+Each finds one daemon running, and leaves one.
+"""
+
+import random
+import signal
+import time
+
+from msgspec.structs import replace
+
+from stream import messages
+from stream.daemon.topics import CHANGELOGS
+from stream.messages import Reading, encode
+from stream.pipeline.offline import clean_readings
+from stream.settings import Settings
+from tests.fleets import estimate, ticks
+from tests.integration.feeds import faulty_feed
+from tests.integration.rig import by_series, metric
+from tests.series import answered, inpainter, winners
+
+FLEETS = ("north", "south")
+POISON = (b"", b"{oops", b"\xff\xfe", b"[" * 5000, b'{"series": "feeder", "ts": "soon"}')
+
+
+class Ordeal:
+    """Feeds a daemon in portions, and knows what an undisturbed run would publish."""
+
+    def __init__(self, rig, kafka, seed=0, days=20):
+        self.rig, self.kafka, self.rng = rig, kafka, random.Random(seed)
+        self._readings = faulty_feed(days=days, seed=seed)
+        self._ticks = [ticks(40 * days, name, seed + n) for n, name in enumerate(FLEETS)]
+        self._sent = 0  # readings
+        self.poisoned = 0
+        self.daemon = self.start()
+
+    def start(self, sabotage="", ready=True):
+        return self.rig.start("clean,soc", ready, sabotage)
+
+    def _ticks_until(self, readings):
+        return readings * len(self._ticks[0]) // len(self._readings)
+
+    def send(self, most=900):
+        first, self._sent = self._sent, self._sent + self.rng.randint(most // 3, most)
+        assert self._sent < len(self._readings), "the feed is too short for these disturbances"
+        span = slice(self._ticks_until(first), self._ticks_until(self._sent))
+        self.rig.send(
+            self._readings[first : self._sent] + [t for f in self._ticks for t in f[span]]
+        )
+
+    def send_until(self, happened):
+        while not happened():
+            self.send(300)
+            self.rig.listen(0.5)
+
+    def caught_up(self):
+        """Wait until the last reading of each series has been published."""
+        wanted = {(r.series, r.ts) for r in self._readings[self._sent - 30 : self._sent]}
+        points = self.rig.received[messages.CLEAN]
+        self.rig.until(lambda: wanted <= {(p.series, p.ts.timestamp()) for p in points[::-1]})
+
+    def check(self, answer_gaps=True):
+        """Send a last portion, and compare all that was published with an undisturbed run's."""
+        self.send()
+        rig, done = self.rig, self._ticks_until(self._sent)
+        out = clean_readings(self._readings[: self._sent], Settings(), inpainter())
+        fleets = [estimate(fleet[:done]) for fleet in self._ticks]
+        estimates = {encode(e) for fleet in fleets for e in fleet.estimates}
+        self.caught_up()
+        rig.until(lambda: set(map(encode, rig.received[messages.SOC])), estimates)
+        rig.until(rig.days, set(map(encode, out.days)))
+        rig.until(rig.alerts, {alert for each in (out, *fleets) for alert in each.alerts})
+
+        def points():
+            requests = list({encode(r): r for r in rig.received[messages.GAPS]}.values())
+            fills = answered(requests) if answer_gaps else []
+            return by_series(winners(rig.winners() + fills))
+
+        rig.until(points, by_series(out.points))
+        letters = rig.received[messages.DEAD_LETTERS]
+        rig.until(lambda: len({(x.topic, x.partition, x.offset) for x in letters}), self.poisoned)
+        live = [p for p in rig.received[messages.CLEAN] if p.revision]
+        assert len({(p.series, p.ts, p.revision) for p in live}) == len(set(map(encode, live)))
+
+
+def _replace_daemon(ordeal, sabotage=""):
+    assert ordeal.daemon.stop() == 0, ordeal.daemon.log
+    ordeal.daemon = ordeal.start(sabotage)
+
+
+def kill_at_random(ordeal):
+    for _ in range(2):
+        ordeal.send()
+        time.sleep(ordeal.rng.uniform(0, 1.5))
+    ordeal.daemon.process.kill()
+    ordeal.send()
+    ordeal.daemon = ordeal.start()
+
+
+def kill_in_checkpoint(ordeal, moment=None):
+    moment = moment or ordeal.rng.choice(["output", "journal", "state", "commit", "delete"])
+    _replace_daemon(ordeal, f"KILL:{moment}:{ordeal.rng.randint(2, 4)}")
+    ordeal.send_until(ordeal.daemon.process.poll)
+    assert "Sabotage" in ordeal.daemon.log
+    ordeal.daemon = ordeal.start()
+
+
+def kill_in_recovery(ordeal):
+    ordeal.send()
+    ordeal.caught_up()
+    assert ordeal.daemon.stop() == 0
+    victim = ordeal.start(f"KILL:recovery:{ordeal.rng.randint(1, 4)}", ready=False)
+    ordeal.send()
+    ordeal.rig.until(victim.process.poll, -signal.SIGKILL)
+    ordeal.daemon = ordeal.start()
+
+
+def second_worker_joins_and_leaves(ordeal):
+    ordeal.send()
+    second = ordeal.start(ready=False)
+    ordeal.send()
+    second.wait_until_ready()
+    ordeal.send_until(lambda: metric(second, "gridsieve_messages_total", role="clean"))
+    ordeal.send()
+    leaving, ordeal.daemon = ordeal.rng.sample([ordeal.daemon, second], 2)
+    assert leaving.stop() == 0
+
+
+def second_worker_dies(ordeal):
+    ordeal.send()
+    second = ordeal.start()
+    ordeal.send_until(lambda: metric(second, "gridsieve_checkpoints_total", role="clean"))
+    ordeal.send()
+    second.process.kill()
+    ordeal.send()
+    ordeal.caught_up()
+
+
+def zombie(ordeal, moment=None):
+    """It is paused within a checkpoint, and finishes that after its successor has stored more."""
+    moment = moment or ordeal.rng.choice(["journal", "state", "commit", "delete"])
+    second = ordeal.start(f"STOP:{moment}:2")
+    try:
+        ordeal.send_until(lambda: "Sabotage" in second.log)
+        for _ in range(2):
+            ordeal.send()
+            ordeal.caught_up()
+            ordeal.rig.listen(1.5)
+    finally:
+        readied = second.log.count("clean is ready")
+        second.process.send_signal(signal.SIGCONT)
+    ordeal.rig.until(lambda: second.log.count("clean is ready") > readied)
+    ordeal.send()
+    assert ordeal.daemon.stop() == 0
+    ordeal.daemon = second
+
+
+def broker_away(ordeal, seconds=0):
+    ordeal.send()
+    ordeal.kafka.stop()
+    time.sleep(seconds)
+    ordeal.kafka.start()
+    ordeal.send()
+    ordeal.caught_up()
+    ordeal.daemon.check()
+
+
+def failed_send(ordeal):
+    topic = ordeal.rig.prefix + ordeal.rng.choice([messages.CLEAN, CHANGELOGS["clean"]])
+    ordeal.send()
+    ordeal.caught_up()
+    ordeal.kafka.configure(topic, {"max.message.bytes": "100"})
+    ordeal.send_until(ordeal.daemon.process.poll)
+    assert ordeal.daemon.process.poll() == 1
+    assert "was not delivered" in ordeal.daemon.log.splitlines()[-1]
+    ordeal.kafka.configure(topic, {"max.message.bytes": str(1 << 20)})
+    ordeal.daemon = ordeal.start()
+
+
+def compaction(ordeal):
+    """A daemon keeps nothing on disk, so its successor has only the compacted changelogs."""
+    topics = [ordeal.rig.prefix + topic for topic in CHANGELOGS.values()]
+    eager = {"segment.ms": "500", "min.cleanable.dirty.ratio": "0", "delete.retention.ms": "2000"}
+    for topic in topics:
+        ordeal.kafka.configure(topic, eager)
+
+    def has_compacted():
+        files = ordeal.kafka.folder.glob(f"logs/{topics[0]}-*/*.deleted")
+        return len({file.parent for file in files}) >= 3
+
+    for _ in range(4):
+        ordeal.send()
+        ordeal.rig.listen(1)
+    ordeal.send_until(has_compacted)
+    ordeal.daemon.process.kill()
+    for topic in topics:
+        ordeal.kafka.configure(topic, {"delete.retention.ms": "86400000"})
+    ordeal.daemon = ordeal.start()
+
+
+def poison(ordeal):
+    cursed = Reading("cursed", 1_772_366_400, 1.0), replace(ticks(1)[0], fleet="cursed")
+    for payload in POISON:
+        ordeal.send(200)
+        ordeal.rig.send([payload, *cursed])
+        ordeal.poisoned += 3
+    ordeal.rig.listen(1.5)
+    ordeal.daemon.process.kill()  # so that they are met in the journal too
+    ordeal.daemon = ordeal.start()

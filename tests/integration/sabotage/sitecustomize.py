@@ -1,0 +1,65 @@
+"""Loaded into a daemon under test, so that disturbances can strike at exact moments.
+
+SABOTAGE is empty, or `SIGNAL:MOMENT:N`: the daemon sends itself the signal at the Nth such moment.
+HANG stands for a signal that blocks the work, but not the process.
+States are stored far more often than usual, and the series and fleet named "cursed" raise.
+"""
+
+import asyncio
+import os
+import signal
+import sys
+
+
+def sabotage():
+    from stream.daemon.batching import BatchConsumer
+    from stream.daemon.changelog import Recovery
+    from stream.daemon.clean_role import CleanRole
+    from stream.daemon.outbox import Outbox
+    from stream.daemon.soc_role import SocRole
+    from stream.daemon.worker import Worker
+    from stream.pipeline.cleaner import Cleaner
+    from stream.pipeline.estimator import Estimator
+
+    def before(owner, name, action):
+        real = getattr(owner, name)
+        setattr(owner, name, lambda *a, **k: (action(*a), real(*a, **k))[1])
+
+    def curse(name):
+        if name == "cursed":
+            raise ArithmeticError("cursed")
+
+    CleanRole.store_after = SocRole.store_after = 100
+    before(Cleaner, "push", lambda cleaner, *_: curse(cleaner.series))
+    before(Estimator, "stretch_for", lambda estimator, *_: curse(estimator.fleet))
+    if not os.environ["SABOTAGE"]:
+        return
+    number, wanted, count = os.environ["SABOTAGE"].split(":")
+    left = [int(count)]
+
+    def reach(moment):
+        left[0] -= moment == wanted
+        if moment == wanted and left[0] == 0:
+            print("Sabotage", file=sys.stderr, flush=True)
+            os.kill(os.getpid(), signal.Signals[f"SIG{number}"])
+
+    def sending(_, topic, partition, messages):
+        if messages and topic.endswith("clean.changelog"):
+            key, value = messages[0]
+            reach("delete" if value is None else "journal" if key[:7] == b"journal" else "state")
+        elif messages:
+            reach("output")
+
+    async def hang(*_):
+        print("Sabotage", file=sys.stderr, flush=True)
+        await asyncio.Event().wait()
+
+    if number == "HANG":
+        setattr(*{"batch": (CleanRole, "process"), "load": (Worker, "_load")}[wanted], hang)
+    before(Outbox, "send_to", sending)
+    before(BatchConsumer, "commit_offsets", lambda *_: reach("commit"))
+    before(Recovery, "add", lambda *_: reach("recovery"))
+
+
+if "run" in sys.orig_argv:
+    sabotage()

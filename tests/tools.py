@@ -1,0 +1,22 @@
+"""Other programs that some tests use."""
+
+import os
+import shutil
+import socket
+from contextlib import ExitStack
+
+import pytest
+
+
+def need(*programs):
+    """Skip a test for want of a program, except where CI is set."""
+    if lacking := [program for program in programs if not shutil.which(program)]:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {' and '.join(lacking)}")
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        sockets = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [s.getsockname()[1] for s in sockets]
