@@ -8,6 +8,7 @@ from stream.cli.common import (
     add_config,
     add_input,
     add_output,
+    opened,
     print_table,
     progress,
     reading,
@@ -15,6 +16,7 @@ from stream.cli.common import (
 )
 from stream.errors import InputError
 from stream.files.events import Event, read_events
+from stream.files.hints import Hints
 from stream.files.output import check_writable, write_csv
 from stream.files.readings import read_readings
 from stream.settings import load_settings
@@ -48,9 +50,9 @@ def baseline(arguments: Namespace) -> None:
     settings = load_settings(arguments.config, inpaint_model=arguments.model)
     check_writable(arguments.output, arguments.file, arguments.events)
     model = LazyInpainter(settings)
-    with reading(arguments.events, arguments.timezone) as table:
+    with reading(arguments.events, arguments.timezone, Hints(dayfirst=arguments.dayfirst)) as table:
         events = read_events(table)
-    with reading(arguments.file, arguments.timezone) as table:
+    with opened(arguments) as table:
         wanted = {event.series for event in events}
         loads = to_loads(r for r in read_readings(table) if r.series in wanted)
     contexts = {

@@ -1,7 +1,12 @@
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from operator import attrgetter
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
 
 from stream.cli.common import (
     Commands,
@@ -9,15 +14,22 @@ from stream.cli.common import (
     add_config,
     add_input,
     add_output,
+    opened,
     progress,
-    reading,
     say,
 )
 from stream.errors import InputError
-from stream.files.output import check_writable
-from stream.files.readings import read_readings
+from stream.files.output import check_writable, text_file, write_rows
+from stream.files.spool import Spool
 from stream.files.ticks import holds_ticks
+from stream.messages import encode
 from stream.settings import load_settings
+
+if TYPE_CHECKING:
+    from stream.pipeline.offline import Cleaned
+    from stream.pipeline.output import Refusal
+
+REPORTED_CANDIDATES = 3
 
 
 def register(commands: Commands) -> None:
@@ -25,6 +37,8 @@ def register(commands: Commands) -> None:
     add_input(parser, "readings")
     add_output(parser)
     parser.add_argument("--alerts", type=Path, metavar="OUT.jsonl", help="write the alerts too")
+    parser.add_argument("--report", type=Path, metavar="OUT.html", help="show what was changed")
+    parser.add_argument("--daily", type=Path, metavar="OUT.csv", help="write each day's summary")
     parser.add_argument(
         "--refused",
         type=Path,
@@ -44,54 +58,89 @@ def clean(arguments: Namespace) -> None:
     """Clean a file of readings, with no broker."""
     from stream.files import results
     from stream.files.lazy_inpainter import LazyInpainter
-    from stream.pipeline.offline import clean_readings
+    from stream.files.report import Report
+    from stream.pipeline.offline import clean_series
 
     settings = load_settings(
         arguments.config, inpaint_model=arguments.model, candidates=arguments.candidates
     )
-    outputs = [path for path in (arguments.output, arguments.alerts, arguments.refused) if path]
-    for place, path in enumerate(outputs):
-        check_writable(path, arguments.file, *outputs[:place])
-    model = LazyInpainter(settings)
-    with reading(arguments.file, arguments.timezone) as table:
-        if holds_ticks(table):
-            raise InputError(f"{arguments.file} holds a fleet's ticks. Use `gridsieve soc`.")
-        readings = read_readings(table)
-    with progress("Cleaning") as report:
-        out = clean_readings(readings, settings, model, report)
-    results.write_points(arguments.output, out.points, settings.candidates)
-    if arguments.alerts:
-        results.write_alerts(arguments.alerts, out.alerts)
-    if arguments.refused:
-        results.write_refusals(arguments.refused, out.refusals)
-
-    series = len({point.series for point in out.points})
-    qualities = Counter(point.quality for point in out.points).most_common()
-    reasons = Counter(point.reason for point in out.points if point.reason).most_common()
+    names = "output", "alerts", "daily", "report", "refused"
+    outputs = {name: path for name in names if (path := getattr(arguments, name))}
+    for place, path in enumerate(outputs.values()):
+        check_writable(path, arguments.file, *list(outputs.values())[:place])
+    model, columns, summary = LazyInpainter(settings), settings.candidates, _Summary()
+    if arguments.report and model.has_candidates:
+        settings = replace(settings, candidates=columns or REPORTED_CANDIDATES)
+    with ExitStack() as stack:
+        with opened(arguments) as table:
+            if holds_ticks(table):
+                raise InputError(f"{arguments.file} holds a fleet's ticks. Use `gridsieve soc`.")
+            spool = stack.enter_context(Spool(table))
+        files = {n: stack.enter_context(text_file(p)) for n, p in outputs.items() if n != "refused"}
+        report = Report(files["report"], table, settings) if arguments.report else None
+        write_rows(files["output"], [results.point_header(columns)])
+        if arguments.daily:
+            write_rows(files["daily"], [results.DAY_COLUMNS])
+        show = stack.enter_context(progress("Cleaning"))
+        for name in spool.names:
+            for out in clean_series(name, spool.pieces(name), settings, model):
+                results.append_points(files["output"], out.points, columns)
+                if arguments.alerts:
+                    files["alerts"].writelines(f"{encode(a).decode()}\n" for a in out.alerts)
+                if arguments.daily:
+                    write_rows(files["daily"], map(results.day_row, out.days))
+                if report:
+                    report.add(name, out.points, out.days)
+                summary.add(out)
+                show(min(summary.qualities.total(), spool.count), spool.count)
+        if report:
+            report.finish()
+        if arguments.refused:
+            results.write_refusals(arguments.refused, summary.refusals)
     say(
-        f"Read {len(readings):,} readings of {series:,} series. Wrote {len(out.points):,} points "
-        "to "
-        f"{arguments.output}: {_listed(qualities)}."
+        f"Read {spool.count:,} readings of {len(spool.names):,} series. Wrote "
+        f"{summary.qualities.total():,} points to {arguments.output}: {_listed(summary.qualities)}."
     )
-    if reasons:
-        say(f"Faults: {_listed(reasons)}.")
-    if out.duplicates or out.corrections:
-        say(
-            f"Repeated timestamps: {out.duplicates:,} added nothing, and {out.corrections:,} "
-            "replaced the earlier value."
-        )
-    if out.unanswered:
-        say(
-            f"{len(out.unanswered):,} long gaps keep their first fill. For example, "
-            f"{out.unanswered[0]}."
-        )
-    if out.refusals:
-        where = f"They are in {arguments.refused}" if arguments.refused else "--refused lists them"
-        say(
-            f"Refused {len(out.refusals):,} readings. {where}. For example, "
-            f"{out.refusals[0].describe()}."
-        )
+    summary.say_the_rest(arguments.refused)
 
 
-def _listed(counts: Sequence[tuple[str, int]]) -> str:
-    return ", ".join(f"{count:,} {name}" for name, count in counts)
+@dataclass
+class _Summary:
+    qualities: Counter[str] = field(default_factory=Counter)
+    reasons: Counter[str] = field(default_factory=Counter)
+    duplicates: int = 0
+    corrections: int = 0
+    unanswered: list[str] = field(default_factory=list)
+    refusals: list["Refusal"] = field(default_factory=list)
+
+    def add(self, out: "Cleaned") -> None:
+        self.qualities.update(map(attrgetter("quality"), out.points))
+        self.reasons.update(filter(None, map(attrgetter("reason"), out.points)))
+        self.duplicates += out.duplicates
+        self.corrections += out.corrections
+        self.unanswered += out.unanswered
+        self.refusals += out.refusals
+
+    def say_the_rest(self, refused: Path | None) -> None:
+        if self.reasons:
+            say(f"Faults: {_listed(self.reasons)}.")
+        if self.duplicates or self.corrections:
+            say(
+                f"Repeated timestamps: {self.duplicates:,} added nothing, and {self.corrections:,} "
+                "replaced the earlier value."
+            )
+        if self.unanswered:
+            say(
+                f"{len(self.unanswered):,} long gaps keep their first fill. For example, "
+                f"{self.unanswered[0]}."
+            )
+        if self.refusals:
+            where = f"They are in {refused}" if refused else "--refused lists them"
+            say(
+                f"Refused {len(self.refusals):,} readings. {where}. For example, "
+                f"{self.refusals[0].describe()}."
+            )
+
+
+def _listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in counts.most_common())

@@ -6,9 +6,11 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from stream.files.hints import Hints
 from stream.files.table import Table
 from stream.settings import find_timezone
 
@@ -64,13 +66,43 @@ def add_broker(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
 
 
+def _separator(text: str) -> str:
+    if (
+        len(text := {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)) != 1
+        or text in '"\r\n'
+    ):
+        raise argparse.ArgumentTypeError(f'"{text}" is not one character, "tab" or "space"')
+    return text
+
+
 def add_input(parser: argparse.ArgumentParser, what: str, count: str | None = None) -> None:
-    parser.add_argument(
-        "file", type=Path, metavar="FILE", nargs=count, help=f"CSV of {what}; may be gzipped"
-    )
-    parser.add_argument(
-        "--timezone", metavar="ZONE", help="of timestamps with no offset (default UTC)"
-    )
+    formats = "CSV, Excel, Parquet, JSON Lines, NEM12 or Green Button"
+    parser.add_argument("file", type=Path, metavar="FILE", nargs=count, help=f"{what}: {formats}")
+    add = parser.add_argument_group(
+        "reading FILE", "All but the time zone is found by itself."
+    ).add_argument
+    add("--timezone", metavar="ZONE", help="of timestamps with no offset (default UTC)")
+    for flag, first, example in (("day", True, "3 April"), ("month", False, "4 March")):
+        add(
+            f"--{flag}first",
+            dest="dayfirst",
+            action="store_const",
+            const=first,
+            help=f"03/04 is {example}",
+        )
+    add("--hour-ending", action=argparse.BooleanOptionalAction, help="a stamp ends its interval")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--separator", type=_separator, metavar="C", help='between cells, such as ";" or tab')
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--header-row", type=number(int, 0), metavar="N", help="from 1, or 0 for none")
+    for name, holds in (("time", "times"), ("series", "names"), ("value", "readings")):
+        add(
+            f"--{name}-column",
+            action="append",
+            metavar="C",
+            help=f"with the {holds}; may be repeated",
+        )
 
 
 def add_output(parser: argparse.ArgumentParser, name: str = "OUT.csv") -> None:
@@ -90,22 +122,24 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def reading(path: Path, timezone: str | None) -> Iterator[Table]:
-    """Open a table, and afterwards say what had to be assumed."""
-    table = Table(path, find_timezone(timezone) if timezone else None)
+def reading(path: Path, timezone: str | None, hints: Hints | None = None) -> Iterator[Table]:
+    """Open a table, and afterwards say what was understood."""
+    table = Table(path, find_timezone(timezone) if timezone else None, hints or Hints())
     yield table
-    if table.assumed_utc:
-        say(
-            f"{path}: timestamps with no offset are taken as UTC. If they are local, pass "
-            "--timezone."
-        )
+    say(table.understood())
 
 
 def opened(
     arguments: argparse.Namespace, path: Path | None = None
 ) -> AbstractContextManager[Table]:
     """Open a command's input, as its flags say."""
-    return reading(path or arguments.file, arguments.timezone)
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(Hints)}
+    flags: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in given.items()
+        if value is not None
+    }
+    return reading(path or arguments.file, arguments.timezone, Hints(**flags))
 
 
 @contextmanager

@@ -12,8 +12,8 @@ from stream.cli.common import (
     add_group,
     add_input,
     add_seed,
+    opened,
     print_table,
-    reading,
     say,
 )
 from stream.errors import InputError
@@ -55,7 +55,7 @@ def _scorable(
     from stream.lab.loads import to_loads
     from stream.lab.trial import sound_readings
 
-    with reading(arguments.file, arguments.timezone) as table:
+    with opened(arguments) as table:
         loads = to_loads(read_readings(table))
     chosen = []
     for name, load in loads.items():
@@ -127,7 +127,7 @@ def evaluate_soc(arguments: Namespace) -> None:
     from stream.lab.fleet_runs import later_errors, ridge_errors, rmse, to_runs
 
     weights = load_weights("soc", arguments.model)
-    with reading(arguments.file, arguments.timezone) as table:
+    with opened(arguments) as table:
         runs = to_runs(read_ticks(table), str(arguments.file))
     errors, usual = later_errors(weights, runs, SPLIT)
     inside = (np.abs(errors) <= weights.tensors["interval"] * usual)[~np.isnan(errors)].mean()

@@ -8,8 +8,8 @@ from stream.cli.common import (
     add_command,
     add_input,
     number,
+    opened,
     progress,
-    reading,
     say,
 )
 from stream.files.readings import read_readings
@@ -35,7 +35,7 @@ def feed(arguments: Namespace) -> None:
     from stream.daemon.topics import create_topics
 
     settings = load_settings(arguments.config, broker=arguments.broker, prefix=arguments.prefix)
-    with reading(arguments.file, arguments.timezone) as table:
+    with opened(arguments) as table:
         if holds_ticks(table):
             topic, rows = (
                 messages.TICKS,

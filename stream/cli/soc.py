@@ -7,8 +7,8 @@ from stream.cli.common import (
     add_config,
     add_input,
     add_output,
+    opened,
     progress,
-    reading,
     say,
 )
 from stream.files.output import check_writable
@@ -36,7 +36,7 @@ def soc(arguments: Namespace) -> None:
     settings = load_settings(arguments.config, soc_model=arguments.model)
     check_writable(arguments.output, arguments.file)
     models, out = FleetModels(settings), Output()
-    with reading(arguments.file, arguments.timezone) as table:
+    with opened(arguments) as table:
         ticks = read_ticks(table)
     fleets = {
         name: Estimator(name, settings.for_fleet(name), models[name])

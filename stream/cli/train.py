@@ -10,9 +10,9 @@ from stream.cli.common import (
     add_output,
     add_seed,
     number,
+    opened,
     print_table,
     progress,
-    reading,
     say,
 )
 from stream.errors import InputError
@@ -90,7 +90,7 @@ def train_soc(arguments: Namespace) -> None:
     check_writable(arguments.output, *arguments.file)
     runs = []
     for path in arguments.file:
-        with reading(path, arguments.timezone) as table:
+        with opened(arguments, path) as table:
             runs += fleet_runs.to_runs(read_ticks(table), str(path))
 
     from stream.lab.fleet_examples import simulated_fleets
@@ -143,7 +143,7 @@ def train_inpaint(arguments: Namespace) -> None:
     start = load_weights("inpaint", arguments.model)
     loads: list[Load] = []
     for path in arguments.file:
-        with reading(path, arguments.timezone) as table:
+        with opened(arguments, path) as table:
             loads += map(without_gross_faults, to_loads(read_readings(table)).values())
 
     from stream.lab import train_inpaint as lab

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from stream.files.clock import Clock
 from stream.files.table import Table
 
 
@@ -13,11 +14,20 @@ class Event:
 
 
 def read_events(table: Table) -> list[Event]:
-    """Read `series,start,end`."""
-    series, start, end = (table.require(name) for name in ("series", "start", "end"))
+    """Read `series,start,end`. If those two are times of day, there is a `date` too."""
+    named, day = table.hints.series_column, table.find("date")
+    series = table.choose(named[0]) if named else table.require("series", "name")
+    start, end = (
+        Clock(table, [day, place] if day is not None and table.kinds[place] == "clock" else [place])
+        for place in (
+            table.require("start", "start time", "from"),
+            table.require("end", "end time", "to"),
+        )
+    )
+    start.ending = end.ending = False
     events = []
     for row in table:
-        event = Event(table.name(row, series), table.time(row, start), table.time(row, end, "end"))
+        event = Event(table.name(row, series), start.read(row), end.read(row))
         if event.end <= event.start:
             raise table.error("the event does not end after it starts")
         events.append(event)

@@ -4,12 +4,16 @@ import csv
 import gzip
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from stream.errors import InputError
+
+FORMULA = re.compile(r"(?![-+][\d.]+$)\s*[-+=@]")
 
 
 def check_writable(path: Path, *inputs: Path) -> None:
@@ -41,11 +45,23 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write UTF-8 CSV, compressed if the name ends in `.gz`. None becomes an empty cell."""
+@contextmanager
+def text_file(path: Path) -> Iterator[TextIO]:
+    """Yield a file of UTF-8 that takes the place of `path`, compressed if that ends in `.gz`."""
     with replacing(path) as file:
         sink = gzip.GzipFile(path.name, "wb", 6, file) if path.suffix == ".gz" else file
         with io.TextIOWrapper(sink, "utf-8", newline="") as text:
-            writer = csv.writer(text, lineterminator="\n")
-            writer.writerow(header)
-            writer.writerows(rows)
+            yield text
+
+
+def write_rows(file: TextIO, rows: Iterable[Sequence[object]]) -> None:
+    """Write CSV. None becomes an empty cell, and text never becomes a spreadsheet's formula."""
+    csv.writer(file, lineterminator="\n").writerows(
+        [f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell for cell in row]
+        for row in rows
+    )
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with text_file(path) as file:
+        write_rows(file, chain([header], rows))

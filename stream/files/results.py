@@ -1,39 +1,75 @@
 """The files that `clean` and `soc` write."""
 
+import io
 from collections.abc import Iterable
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
+from typing import TextIO
 
-from stream.files.output import replacing, write_csv
-from stream.messages import Alert, Estimate, Point, encode
+from msgspec.structs import astuple
+
+from stream.files.output import replacing, text_file, write_csv, write_rows
+from stream.messages import Alert, Counts, Daily, Estimate, Point, encode
 from stream.pipeline.output import Refusal
 from stream.timestamps import iso, to_datetime
 
+POINT_COLUMNS = (
+    "series",
+    "timestamp",
+    "value",
+    "raw",
+    "quality",
+    "method",
+    "reason",
+    "low",
+    "high",
+)
+DAY_COLUMNS = (
+    "series",
+    "date",
+    "energy",
+    "peak",
+    "peak_timestamp",
+    *Counts.__struct_fields__,
+    "verdict",
+)
+_cells = attrgetter("ts", *POINT_COLUMNS[2:])
 
-def write_points(path: Path, points: Iterable[Point], candidates: int = 0) -> None:
-    header = ["series", "timestamp", "value", "raw", "quality", "method", "reason", "low", "high"]
-    header += [
-        f"{name}_{rank + 1}" for rank in range(candidates) for name in ("candidate", "probability")
+
+def point_header(candidates: int) -> list[str]:
+    ranks = range(1, candidates + 1)
+    return [
+        *POINT_COLUMNS,
+        *(f"{n}_{rank}" for rank in ranks for n in ("candidate", "probability")),
     ]
+
+
+def append_points(file: TextIO, points: Iterable[Point], candidates: int = 0) -> None:
+    """Write rows of CSV. All but the name go through the JSON encoder, for speed."""
     blank = (None,) * 2 * candidates
 
-    def row(p: Point) -> tuple[object, ...]:
-        more = (
-            (x for c in p.candidates for x in (c.value, c.probability)) if p.candidates else blank
-        )
-        return (
-            p.series,
-            iso(p.ts),
-            p.value,
-            p.raw,
-            p.quality,
-            p.method,
-            p.reason,
-            p.low,
-            p.high,
-            *more,
-        )
+    def with_candidates(p: Point) -> tuple[object, ...]:
+        pairs = (x for c in p.candidates or () for x in (c.value, c.probability))
+        return *_cells(p), *(pairs if p.candidates else blank)
 
-    write_csv(path, header, map(row, points))
+    for series, own in groupby(points, attrgetter("series")):
+        write_rows(name := io.StringIO(), [(series, None)])
+        start = name.getvalue()[:-1]
+        rows = encode(list(map(with_candidates if candidates else _cells, own))).decode()[2:-2]
+        rows = rows.replace('"', "").replace("null", "").replace("],[", f"\n{start}")
+        file.write(f"{start}{rows}\n")
+
+
+def write_points(path: Path, points: Iterable[Point], candidates: int = 0) -> None:
+    with text_file(path) as file:
+        write_rows(file, [point_header(candidates)])
+        append_points(file, points, candidates)
+
+
+def day_row(day: Daily) -> tuple[object, ...]:
+    peak = day.peak, day.peak_ts and iso(day.peak_ts)
+    return day.series, day.date, day.energy, *peak, *astuple(day.counts), day.verdict
 
 
 def write_estimates(path: Path, estimates: Iterable[Estimate]) -> None:

@@ -3,7 +3,8 @@
 import math
 
 from stream.files.readings import default_name, oldest_first
-from stream.files.table import TIME_COLUMNS, Table
+from stream.files.table import Table
+from stream.files.time_columns import find_clocks
 from stream.messages import TICK_FIELDS, TICK_INPUTS, TICK_SECONDS, Tick, default_input
 
 UNDATED_START = 1_767_225_600  # 2026-01-01T00:00:00Z
@@ -22,17 +23,16 @@ def read_ticks(table: Table) -> list[Tick]:
     for name in TICK_INPUTS:
         if math.isnan(default_input(name)):
             table.require(name, TICK_FIELDS[name])
-    fleet, time, only = table.find("fleet"), table.find(*TIME_COLUMNS), default_name(table)
+    named = table.hints.series_column
+    fleet, only = table.choose(named[0]) if named else table.find("fleet"), default_name(table)
+    clock = next(iter(find_clocks(table)), None)
+    table.notes["times"] = clock.describe() if clock else "no times, so ticks are 2 seconds apart"
     counts: dict[str, int] = {}
     ticks = []
     for row in table:
         name = only if fleet is None else table.name(row, fleet)
         counts[name] = counts.get(name, -1) + 1
-        ts = (
-            UNDATED_START + TICK_SECONDS * counts[name]
-            if time is None
-            else table.time(row, time, name)
-        )
+        ts = clock.read(row, name) if clock else UNDATED_START + TICK_SECONDS * counts[name]
         *numbers, power, soc = (
             None if c is None else table.number(row, c) for c in columns.values()
         )
@@ -47,7 +47,7 @@ def read_ticks(table: Table) -> list[Tick]:
             for field, number in zip(TICK_INPUTS, numbers, strict=True)
         )
         ticks.append(Tick(name, ts, inputs, power, soc))
-    return oldest_first(ticks)
+    return oldest_first(ticks, table)
 
 
 def read_reference(table: Table, centre_kw: float, swing_kw: float) -> list[float]:

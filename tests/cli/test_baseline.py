@@ -81,7 +81,9 @@ def test_an_event_that_cannot_be_computed_is_named_and_the_others_still_are(run)
     ]
     printed, rows = run(load(days=35), events)
     causes = ["outside the data", "too little context", "no such series", "no good reading after"]
-    assert all(cause in line for cause, line in zip(causes, printed.err.splitlines(), strict=True))
+    assert all(
+        cause in line for cause, line in zip(causes, printed.err.splitlines()[2:], strict=True)
+    )
     assert len(rows) == len(EVENTS[0])
 
 

@@ -1,0 +1,121 @@
+"""The page that `clean --report` writes. Each series is packed, and opened only when shown."""
+
+import base64
+import zlib
+from collections import Counter
+from itertools import groupby
+from operator import attrgetter
+from typing import Any, TextIO
+
+import numpy as np
+from msgspec.structs import astuple
+
+from stream.files.pages import assemble
+from stream.files.table import Table
+from stream.messages import Daily, Point, encode
+from stream.models.arrays import Floats
+from stream.models.kernel_smoothing import choose_bandwidth
+from stream.settings import Settings
+
+VERSION = 1
+WIDTHS = (1, 2, 4, 8, 16)  # steps, for cross-validation to choose from
+LARGEST = 3e38  # in single precision
+
+
+def _packed(columns: list[Floats]) -> str:
+    """Return the columns in single precision, byte plane by byte plane, which deflates best."""
+    table = np.array(columns).clip(-LARGEST, LARGEST).astype("<f4")
+    planes = table.view(np.uint8).reshape(len(columns), -1, 4).transpose(0, 2, 1)
+    return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
+
+
+class Report:
+    """Written a series at a time, so that only one is in memory."""
+
+    def __init__(self, file: TextIO, table: Table, settings: Settings) -> None:
+        self._file, self._settings = file, settings
+        top, self._bottom = assemble("report").split("<!-- data -->")
+        file.write(top)
+        understood = table.understood().removeprefix(f"{table.path}: ")
+        self._write(
+            "about", {"version": VERSION, "file": table.path.name, "understood": understood}
+        )
+        self._name: str | None = None
+
+    def _write(self, kind: str, body: object) -> None:
+        text = encode(body).decode().replace("<", "\\u003c")  # so that no name can end the element
+        self._file.write(f'<script type="application/json" class="{kind}">{text}</script>\n')
+
+    def add(self, name: str, points: list[Point], days: list[Daily]) -> None:
+        """Add the next points and days of a series."""
+        if name != self._name:
+            self._end_series()
+            self._name = name
+            self._tables: list[Floats] = []
+            self._days: list[Daily] = []
+            self._gaps: list[dict[str, Any]] = []
+            self._labels: dict[tuple[str, str | None, str | None], int] = {}
+        label, numbers = (
+            attrgetter("quality", "method", "reason"),
+            attrgetter("value", "raw", "low", "high"),
+        )
+        rows = [
+            (p.ts.timestamp(), self._labels.setdefault(label(p), len(self._labels)), *numbers(p))
+            for p in points
+        ]
+        self._tables.append(np.array(rows, float).reshape(-1, 6))
+        self._days += days
+        for is_long, run in groupby(points, lambda p: p.method == "bert_pin"):
+            if is_long:
+                self._add_gap(list(run))
+
+    def _add_gap(self, run: list[Point]) -> None:
+        ranks = range(min(len(p.candidates or ()) for p in run))
+        listed = [p.candidates or [] for p in run]
+        self._gaps.append(
+            {
+                "start": run[0].ts.timestamp(),
+                "end": run[-1].ts.timestamp(),
+                "reason": run[0].reason,
+                "chances": [listed[0][rank].probability for rank in ranks],
+                "curves": [[each[rank].value for each in listed] for rank in ranks],
+            }
+        )
+
+    def _end_series(self) -> None:
+        if self._name is None or not len(table := np.concatenate(self._tables)):
+            return
+        times, labels, value, raw, low, high = table.T
+        steps = np.diff(times, prepend=times[0])
+        step = float(np.median(steps[1:])) if len(steps) > 1 else 60.0
+        counts: dict[str, Counter[str]] = {"qualities": Counter(), "reasons": Counter()}
+        for (quality, _, reason), count in zip(
+            self._labels, np.bincount(labels.astype(int)).tolist(), strict=True
+        ):
+            counts["qualities"][quality] += count
+            counts["reasons"].update({reason: count} if reason else {})
+        own = self._settings.for_series(self._name)
+        width = own.bandwidth or step * choose_bandwidth(value[:20_000].copy(), map(float, WIDTHS))
+        days = [
+            (d.date, d.ts.timestamp(), d.end.timestamp(), astuple(d.counts), d.verdict)
+            for d in self._days
+        ]
+        self._write("summary", {"name": self._name, "points": len(times), **counts})
+        self._write(
+            "series",
+            {
+                "start": float(times[0]),
+                "step": step,
+                "bandwidth": width,
+                "register": own.cumulative,
+                "labels": list(self._labels),
+                "days": days,
+                "gaps": self._gaps,
+                # Steps are split in days and seconds, so that single precision holds them exactly.
+                "columns": _packed([*np.divmod(steps, 86_400), labels, value, raw, low, high]),
+            },
+        )
+
+    def finish(self) -> None:
+        self._end_series()
+        self._file.write(self._bottom)

@@ -1,0 +1,89 @@
+"""Any file as rows of text cells, which can be read more than once."""
+
+import bz2
+import gzip
+import lzma
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from stream.errors import InputError
+
+Row = list[str]
+Rows = Iterator[tuple[int, Row]]  # each with its line
+PACKED: dict[bytes, tuple[str, Callable[..., Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh9": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+
+
+class Exact(str):
+    """A cell that its file stores as a number, so that it has no decimal mark to find."""
+
+
+@dataclass
+class Source:
+    description: str
+    rows: Callable[[], Rows]
+    separator: str | None = None
+    has_header: bool = False  # the first row is known to be the header
+    in_order: bool = True  # the order of the rows may be that of arrival
+    unit: str = "line"
+    is_standard: bool = False  # its format leaves no column to be guessed
+
+
+class Content:
+    """A file's bytes, unpacked. Those of a pipe are kept, since they are read more than once."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = self._stored = path
+        self._packing: tuple[str, Callable[..., Any]] = "", open
+        self._member: str | None = None
+        if path.exists() and not (path.is_file() or path.is_dir()):
+            self._copy = tempfile.NamedTemporaryFile()  # noqa: SIM115 - it lives as long as this
+            with self.open() as pipe:
+                shutil.copyfileobj(pipe, self._copy)
+            self._copy.flush()
+            self._stored = Path(self._copy.name)
+        start = self.start(8)
+        self._packing = next(
+            (p for magic, p in PACKED.items() if start.startswith(magic)), ("", open)
+        )
+        if start.startswith(b"PK\x03\x04"):
+            self._member = self._only_member()
+
+    def _only_member(self) -> str | None:
+        """Return the name of the file in a zip archive, or None if it is a workbook."""
+        with self.open() as file, zipfile.ZipFile(file) as archive:
+            names = [n for n in archive.namelist() if not n.endswith("/") and n[:8] != "__MACOSX"]
+        if {"[Content_Types].xml", "mimetype"} & set(names):
+            return None
+        if len(names) != 1:
+            raise InputError(f"{self.path}: the archive has {len(names)} files. Unpack it first.")
+        return names[0]
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        try:
+            with ExitStack() as stack:
+                file = stack.enter_context(self._packing[1](self._stored, "rb"))
+                if self._member:
+                    archive = stack.enter_context(zipfile.ZipFile(file))
+                    file = stack.enter_context(archive.open(self._member))
+                yield file
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            damaged = f"the {self._packing[0] or 'zip'} data is damaged ({error})"
+            raise InputError(
+                f"{self.path}: {getattr(error, 'strerror', None) or damaged}."
+            ) from None
+
+    def start(self, size: int) -> bytes:
+        with self.open() as file:
+            return file.read(size)
