@@ -1,19 +1,27 @@
 PYTHON ?= python3
 PORT ?= 9092
+ROUNDS ?= 10
 BIN := .venv/bin
 
-.PHONY: demo test lint kafka
+.PHONY: demo test lint kafka soak bench
 
 demo: .venv/installed
 	@$(BIN)/gridsieve demo $(ARGS)
 
 test: .venv/installed
-	$(BIN)/pytest $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+soak: .venv/installed
+	$(BIN)/python -m tests.integration.soak $(ROUNDS)
+
+bench: .venv/bench
+	$(BIN)/python -m tests.benchmarks.daemon
+	$(BIN)/python -m tests.benchmarks.files
 
 kafka:
 	@exec deploy/kafka/run.sh $(PORT)
@@ -23,6 +31,10 @@ kafka:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("gridsieve needs Python 3.11 or later: try make PYTHON=python3.12")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]' \
+	UV_NATIVE_TLS=1 $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[dev]' \
 		|| $(BIN)/python -m pip install --editable '.[dev]'
+	@touch $@
+
+.venv/bench: .venv/installed
+	$(BIN)/python -m pip install --quiet quixstreams
 	@touch $@

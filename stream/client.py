@@ -20,7 +20,7 @@ from stream.connection import (
     settings_of,
 )
 from stream.errors import InputError
-from stream.messages import Estimate, Point
+from stream.messages import Estimate, Point, Reading, Tick
 from stream.revisions import Revisions
 
 __all__ = [
@@ -67,6 +67,15 @@ class Sender:
             self._fail(error)
         if self._failure:
             self.flush()
+
+    def send_inputs(self, inputs: Iterable[Reading | Tick]) -> None:
+        """Queue readings for `load.raw`, and ticks for `pem.ticks`."""
+        raw, ticks = map(settings_of(self._broker).topic, (messages.RAW, messages.TICKS))
+        for item in inputs:
+            if isinstance(item, Reading):
+                self.send(raw, item.series, messages.reading_json(item))
+            else:
+                self.send(ticks, item.fleet, messages.tick_json(item))
 
     def _fail(self, error: BaseException) -> None:
         self._failure = error

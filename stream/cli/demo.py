@@ -20,7 +20,7 @@ def register(commands: Commands) -> None:
         type=number(int, 0, 65_535),
         default=0,
         metavar="P",
-        help="for /metrics (default a free one)",
+        help="for the status page and /metrics (default a free one)",
     )
     parser.add_argument(
         "--broker",

@@ -12,23 +12,20 @@ from stream import messages
 from stream.cli.demo_view import DemoView
 from stream.client import Listener, Sender
 from stream.daemon.process import DaemonProcess
-from stream.lab.demo_feeds import HISTORY_DAYS, DemoFeeds
+from stream.lab.demo_feeds import BEAT_SECONDS, HISTORY_DAYS, DemoFeeds
 from stream.messages import Estimate, Point
 from stream.settings import Settings
 from stream.timestamps import to_datetime
-
-BEAT_SECONDS = 0.2
 
 
 def show(settings: Settings, daemon: DaemonProcess, seconds: float | None) -> None:
     console, view, feeds = Console(highlight=False), DemoView(), DemoFeeds(time.time())
     history, beats = feeds.history(), feeds.beats()
     beats = chain([next(beats)], beats)  # the simulator compiles while the daemon starts
-    raw, ticks, clean, soc = map(
-        settings.topic, (messages.RAW, messages.TICKS, messages.CLEAN, messages.SOC)
-    )
+    clean, soc = map(settings.topic, (messages.CLEAN, messages.SOC))
     daemon.wait_until_ready()
     console.print(
+        f"Status page: {daemon.address}/\n"
         f"Broker at {settings.broker}, metrics at {daemon.address}/metrics. Ctrl-C stops."
     )
     console.print(f"After {HISTORY_DAYS} days of history, each second is over an hour of load.\n")
@@ -37,16 +34,13 @@ def show(settings: Settings, daemon: DaemonProcess, seconds: float | None) -> No
         Listener(settings, [clean, soc], from_start=True) as listener,
         Live(view, console=console, auto_refresh=False) as live,
     ):
-        for reading in history:
-            sender.send(raw, reading.series, messages.reading_json(reading))
+        sender.send_inputs(history)
         end = time.monotonic() + (seconds or math.inf)
         while (now := time.monotonic()) < end:
             daemon.check()
             readings, new_ticks = next(beats)
-            for reading in readings:
-                sender.send(raw, reading.series, messages.reading_json(reading))
+            sender.send_inputs([*readings, *new_ticks])
             for tick in new_ticks:
-                sender.send(ticks, tick.fleet, messages.tick_json(tick))
                 view.truth[to_datetime(tick.ts)] = tick.soc or 0.0
             while (left := now + BEAT_SECONDS - time.monotonic()) > 0:
                 for topic, value in listener.poll(left):

@@ -1,10 +1,12 @@
 import math
+import time
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
 from stream.cli.common import (
     Commands,
+    add_broker,
     add_command,
     add_group,
     add_output,
@@ -17,7 +19,7 @@ from stream.errors import InputError
 from stream.files.output import check_writable, write_csv
 from stream.files.table import Table
 from stream.messages import TICK_FIELDS
-from stream.settings import STEPS
+from stream.settings import STEPS, load_settings
 from stream.timestamps import iso, to_datetime
 
 FLEET_FACTORS = {
@@ -88,6 +90,28 @@ def register(commands: Commands) -> None:
     for parser in (load, fleet):
         add_output(parser)
         add_seed(parser)
+    feed = add_command(kinds, "feed", simulate_feed)
+    add_broker(feed)
+    feed.add_argument("--seconds", type=number(float, 0.1), metavar="N", help="(default for ever)")
+
+
+def simulate_feed(arguments: Namespace) -> None:
+    """Send the demo's feeders and fleet to Kafka, faster than real time."""
+    from stream.client import Sender
+    from stream.daemon.topics import create_topics
+    from stream.lab.demo_feeds import BEAT_SECONDS, DemoFeeds
+
+    settings = load_settings(arguments.config, broker=arguments.broker, prefix=arguments.prefix)
+    create_topics(settings)
+    # Its time runs ahead of the clock's, so a second run under the same names would come late.
+    feeds = DemoFeeds(time.time(), suffix=time.strftime(".%j-%H%M%S"))
+    with Sender(settings) as sender:
+        sender.send_inputs(feeds.history())
+        for beat, (readings, ticks) in enumerate(feeds.beats()):
+            if beat * BEAT_SECONDS >= (arguments.seconds or math.inf):
+                break
+            sender.send_inputs([*readings, *ticks])
+            time.sleep(BEAT_SECONDS)
 
 
 def simulate_load(arguments: Namespace) -> None:

@@ -18,6 +18,7 @@ FEEDERS = ("feeder-1", "feeder-2", "feeder-3")
 FLEET = "north"
 STEP = 900
 HISTORY_DAYS, LIVE_DAYS = 10, 28  # the live days repeat
+BEAT_SECONDS = 0.2
 TICKS_PER_BEAT = 8
 BEATS_PER_FAULT = 9
 SCRIPT = (
@@ -35,7 +36,8 @@ SCRIPT = (
 class DemoFeeds:
     """Each beat is one reading of every feeder, and a few ticks of the fleet."""
 
-    def __init__(self, now: float) -> None:
+    def __init__(self, now: float, suffix: str = "") -> None:
+        self._suffix = suffix  # of every name
         self._rng = rng = np.random.default_rng(7)
         self._start = int(now) // DAY * DAY - HISTORY_DAYS * DAY
         self._loads = [
@@ -61,7 +63,7 @@ class DemoFeeds:
         return [
             reading
             for name, part in zip(FEEDERS, parts, strict=True)
-            for reading in to_readings(name, part)
+            for reading in to_readings(name + self._suffix, part)
         ]
 
     def history(self) -> list[Reading]:
@@ -75,5 +77,5 @@ class DemoFeeds:
             start = self._now + TICK_SECONDS * int(ticks[0])
             yield (
                 self._readings(place, place + 1, self._live_from + beat),
-                to_ticks(FLEET, start, rows),
+                to_ticks(FLEET + self._suffix, start, rows),
             )

@@ -1,0 +1,232 @@
+const stored = (kind) => [...document.querySelectorAll(`script.${kind}`)];
+const summaries = stored("summary").map((part) => JSON.parse(part.textContent));
+const chart = new Chart($("chart"));
+const DASHES = [[6, 3], [2, 3], [8, 3, 2, 3]];
+const GARBAGE = ["sentinel", "range", "scale"]; // would swamp the smoothing curve
+let series;
+let view;
+
+function duration(seconds) {
+  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([s]) => seconds >= 2 * s) ?? [1, "s"];
+  return `${Number((seconds / size).toFixed(1))} ${unit}`;
+}
+
+/** Undo `_packed` of stream/files/report.py. */
+async function unpack(text, length) {
+  const binary = atob(text);
+  const packed = new Uint8Array(binary.length);
+  for (let i = 0; i < packed.length; i++) packed[i] = binary.charCodeAt(i);
+  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  return Array.from({ length: planes.length / length / 4 }, (_, place) => {
+    const bytes = new Uint8Array(4 * length);
+    for (let plane = 0; plane < 4; plane++) {
+      const start = (4 * place + plane) * length;
+      for (let i = 0; i < length; i++) bytes[4 * i + plane] = planes[start + i];
+    }
+    return new Float32Array(bytes.buffer);
+  });
+}
+
+async function open(place) {
+  const own = { ...summaries[place], ...JSON.parse(stored("series")[place].textContent) };
+  const [days, seconds, codes, values, raw, low, high] = await unpack(own.columns, own.points);
+  const times = new Float64Array(own.points);
+  times.forEach((_, i) => (times[i] = (i ? times[i - 1] : own.start) + 86400 * days[i] + seconds[i]));
+  const label = (i) => own.labels[codes[i]];
+  const where = (source, test) => source.map((value, i) => (test(i) ? value : NaN));
+  const estimated = (i) => i >= 0 && i < own.points && label(i)[1] !== "measured";
+  const layers = [
+    { times, colour: "band", low, high },
+    { times, colour: "clean", fit: true, values: where(values, (i) => !estimated(i)) },
+    { times, colour: "fill", fit: true, values: where(values, (i) => estimated(i - 1) || estimated(i) || estimated(i + 1)) },
+    { times, colour: "suspect", dots: true, values: where(values, (i) => label(i)[0] === "suspect") },
+    { times, colour: "raw", dots: true, values: where(raw, (i) => estimated(i) && !own.register) },
+  ];
+  const received = own.register ? values : where(raw, (i) => !GARBAGE.includes(label(i)[2]));
+  series = { ...own, times, values, raw, low, high, label, layers, received };
+  const [min, max] = [own.step, 43200].map(Math.log);
+  Object.assign($("bandwidth"), { min, max, value: Math.log(own.bandwidth) });
+  showFaults();
+  showGaps();
+  showCalendar();
+  zoom(-Infinity, Infinity);
+}
+
+/** Three running sums in a row make nearly a Gaussian kernel, at a cost that ignores its width. */
+function blur(values, width) {
+  const reach = Math.max(Math.round(Math.sqrt(width ** 2 + 0.25) - 0.5), 1);
+  for (let pass = 0; pass < 3; pass++) {
+    const sums = new Float64Array(values.length + 1);
+    for (let i = 0; i < values.length; i++) sums[i + 1] = sums[i] + values[i];
+    values = values.map((_, i) => (sums[Math.min(i + reach + 1, values.length)] - sums[Math.max(i - reach, 0)]) / (2 * reach + 1));
+  }
+  return values;
+}
+
+/** The cleansing chapter's curve and confidence band, over what is in view. */
+function smoothing(seconds) {
+  const [first, stop] = [view.from - 4 * seconds, view.to + 4 * seconds].map((ts) => placeOf(series.times, ts));
+  const [times, raw, width] = [series.times.subarray(first, stop), series.received.subarray(first, stop), seconds / series.step];
+  const [known, filled] = [new Float64Array(raw.length), new Float64Array(raw.length)];
+  raw.forEach((value, i) => Number.isNaN(value) || ([known[i], filled[i]] = [1, value]));
+  const weights = blur(known, width);
+  const curve = blur(filled, width).map((sum, i) => (weights[i] > 1e-3 ? sum / weights[i] : NaN));
+  const squares = raw.reduce((sum, value, i) => sum + (known[i] && ((value - curve[i]) ** 2 || 0)), 0);
+  const freedom = known.reduce((a, b) => a + b, 0) * (1 - 1 / (Math.sqrt(2 * Math.PI) * width));
+  const reach = 1.96 * Math.sqrt((squares / freedom) * (1 + 1 / (2 * Math.sqrt(Math.PI) * width)));
+  const outside = raw.reduce((n, value, i) => n + (times[i] >= view.from && times[i] <= view.to && Math.abs(value - curve[i]) > reach), 0);
+  const band = { times, colour: "smooth-band", low: curve.map((x) => x - reach), high: curve.map((x) => x + reach) };
+  return { outside, layers: [band, { times, colour: "smooth", values: curve }] };
+}
+
+function candidateLayers() {
+  const wide = ({ start, end }) => end - start > (view.to - view.from) / 40;
+  return series.gaps.filter((gap) => wide(gap) && gap.end > view.from && gap.start < view.to).flatMap((gap) => {
+    const times = series.times.subarray(placeOf(series.times, gap.start), placeOf(series.times, gap.end) + 1);
+    return gap.curves.map((values, rank) => ({ times, values, colour: "ink", fit: true, dash: DASHES[rank % 3] }));
+  });
+}
+
+function draw() {
+  const seconds = Math.round(Math.exp($("bandwidth").value));
+  const smooth = $("smooth").checked ? smoothing(seconds) : null;
+  $("smoothing").value = `${duration(seconds)} (${seconds} s)${smooth ? `: ${count(smooth.outside)} readings in view lie outside the band` : ""}`;
+  $("span").textContent = `${when(view.from)} to ${when(view.to)} UTC`;
+  chart.draw([...series.layers, ...candidateLayers(), ...(smooth?.layers ?? [])], view.from, view.to);
+}
+
+function zoom(from, to) {
+  const room = Math.max(6 * series.step - (to - from), 0) / 2;
+  view = { from: Math.max(from - room, series.times[0]), to: Math.min(to + room, series.times.at(-1)) };
+  draw();
+}
+
+function visit(from, to) {
+  zoom(from, to);
+  $("chart").scrollIntoView({ block: "nearest" });
+}
+
+/** Show the next stretch of faults, of any kind or of one `reason`, and go round at the ends. */
+function seek(direction, reason) {
+  const faulty = (i) => i >= 0 && i < series.points && (reason ? series.label(i)[2] === reason : series.label(i)[2]);
+  const origin = view.fault ?? (direction > 0 ? -1 : series.points);
+  for (let moved = 1; moved <= series.points; moved++) {
+    const first = (origin + direction * moved + series.points) % series.points;
+    if (!faulty(first) || faulty(first - 1)) continue;
+    let last = first;
+    while (faulty(last + 1)) last++;
+    const room = Math.max(series.times[last] - series.times[first], 30 * series.step);
+    visit(series.times[first] - room, series.times[last] + room);
+    view.fault = first;
+    return describe(first);
+  }
+}
+
+function describe(i) {
+  const { times, values, raw, low, high } = series;
+  const parts = [`value ${figure(values[i])}`, `raw ${figure(raw[i])}`, `interval ${figure(low[i])} to ${figure(high[i])}`];
+  $("readout").textContent = `${when(times[i])}: ${[...parts, ...series.label(i).filter(Boolean)].join(", ")}`;
+}
+
+const button = (text, onclick) => Object.assign(element("button", "", text), { onclick });
+
+function showFaults() {
+  const byCount = (counts) => Object.entries(counts).sort((a, b) => b[1] - a[1]);
+  const listed = byCount(series.qualities).map(([quality, n]) => `${count(n)} ${quality}`);
+  $("qualities").textContent = `${count(series.points)} points: ${listed.join(", ")}.`;
+  $("faults").replaceChildren(...byCount(series.reasons).map(([reason, n], _, all) => {
+    const bar = element("div", "bar");
+    bar.style.width = `${(100 * n) / all[0][1]}%`;
+    const row = tableRow(button(reason, () => seek(1, reason)), count(n), bar);
+    row.lastChild.style.width = "60%";
+    return row;
+  }));
+}
+
+function showGaps() {
+  $("no-gaps").hidden = series.gaps.length > 0;
+  $("gaps").replaceChildren(...series.gaps.map(({ start, end, reason, chances }) => {
+    const length = end - start + series.step;
+    const listed = chances.map((chance, rank) => `${["╌╌", "┈┈", "╌·"][rank % 3]}\u00a0${Math.round(100 * chance)}%`);
+    return tableRow(button(when(start), () => visit(start - length, end + length)), duration(length), reason, listed.join("  "));
+  }));
+}
+
+/** Return the days that were summed up, and then the one in which the file ends. */
+function allDays() {
+  const last = series.days.at(-1);
+  const first = placeOf(series.times, last?.[2] ?? -Infinity);
+  if (first === series.points) return series.days;
+  let good = 0;
+  for (let i = first; i < series.points; i++) good += series.label(i)[0] === "good";
+  const start = series.times[first];
+  const date = when(last ? Date.parse(last[0]) / 1000 + (start - last[1]) + 3600 : start).slice(0, 10);
+  return [...series.days, [date, start, series.times.at(-1), [good, series.points - first - good], "unreviewed"]];
+}
+
+function showCalendar() {
+  const years = new Map();
+  for (const [date, start, end, counts, verdict] of allDays()) {
+    const [year, day, all] = [date.slice(0, 4), new Date(date), counts.reduce((a, b) => a + b)];
+    const [weekday, number] = [(day.getUTCDay() + 6) % 7, day / 86400e3];
+    if (!years.has(year)) years.set(year, { monday: number - weekday, months: element("div", "months faint"), grid: element("div", "year") });
+    const own = years.get(year);
+    const week = Math.floor((number - own.monday) / 7) + 1;
+    const cell = button("", () => visit(start, end));
+    const share = counts[0] === all ? 0 : 20 + 80 * Math.sqrt(1 - counts[0] / all);
+    Object.assign(cell, { className: verdict, title: `${date}: ${counts[0]} of ${all} good; ${verdict}` });
+    cell.style.cssText = `grid-area: ${weekday + 1} / ${week}; background: color-mix(in srgb, var(--raw) ${share}%, var(--calm))`;
+    own.grid.append(cell);
+    if (own.month !== date.slice(5, 7) && !(week - own.week < 4)) {
+      const name = day.toLocaleString("en", { month: "short", year: own.month ? undefined : "numeric", timeZone: "UTC" });
+      own.months.appendChild(element("span", "", name)).style.gridArea = `1 / ${week}`;
+      Object.assign(own, { month: date.slice(5, 7), week });
+    }
+  }
+  $("calendar").replaceChildren(...[...years.values()].flatMap(({ months, grid }) => [months, grid]));
+}
+
+function listen() {
+  let dragged = null;
+  const canvas = $("chart");
+  canvas.onpointerdown = (event) => {
+    dragged = chart.timeAt(event.clientX);
+    canvas.setPointerCapture(event.pointerId);
+  };
+  canvas.onpointermove = (event) => {
+    const ts = chart.timeAt(event.clientX);
+    describe(Math.min(placeOf(series.times, ts - series.step / 2), series.points - 1));
+    if (dragged === null) return;
+    const [left, right] = [dragged, ts].map((end) => chart.x(end)).sort((a, b) => a - b);
+    canvas.style.background = `linear-gradient(90deg, #0000 ${left}px, var(--band) 0 ${right}px, #0000 0)`;
+  };
+  canvas.onpointerup = canvas.onpointercancel = (event) => {
+    const [from, to] = [dragged, chart.timeAt(event.clientX)].sort((a, b) => a - b);
+    if (dragged !== null && event.type === "pointerup" && chart.x(to) - chart.x(from) > 4) zoom(from, to);
+    [dragged, canvas.style.background] = [null, ""];
+  };
+  canvas.onwheel = (event) => {
+    if (!event.ctrlKey) return;
+    event.preventDefault();
+    const [ts, factor] = [chart.timeAt(event.clientX), event.deltaY > 0 ? 1.4 : 1 / 1.4];
+    zoom(ts - (ts - view.from) * factor, ts + (view.to - ts) * factor);
+  };
+  canvas.ondblclick = $("whole").onclick = () => zoom(-Infinity, Infinity);
+  $("next").onclick = () => seek(1);
+  $("previous").onclick = () => seek(-1);
+  $("smooth").onchange = window.onresize = draw;
+  $("bandwidth").oninput = () => {
+    $("smooth").checked = true;
+    draw();
+  };
+  $("choice").onchange = () => open($("choice").selectedIndex);
+}
+
+const about = JSON.parse(stored("about")[0].textContent);
+$("file").textContent = about.file;
+$("understood").textContent = `Read as ${about.understood}`;
+for (const { name, points, qualities } of summaries) {
+  $("choice").add(new Option(`${name} (${((100 * (qualities.good ?? 0)) / points).toFixed(1)}% good)`));
+}
+open(0).then(listen);

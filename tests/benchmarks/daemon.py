@@ -1,0 +1,152 @@
+"""The daemon beside its peers, on one Apache Kafka and the same messages. Arguments pick parts."""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from stream import messages
+from stream.daemon.process import DaemonProcess
+from stream.daemon.topics import create_topics
+from stream.settings import Settings
+from tests.benchmarks.workload import PARTITIONS, Workload, cpu_seconds, family
+from tests.fleets import ticks
+from tests.integration.broker import ApacheKafka
+from tests.integration.rig import metric
+
+MINUTES = 1440  # of readings for each series, so that the day-end review counts once
+PEER_SECONDS = 20
+
+
+def prepared(kafka, prefix, series, hour):
+    create_topics(Settings(broker=kafka.address, prefix=prefix))
+    for topic in (messages.CLEAN, messages.SOC):
+        kafka.configure(prefix + topic, {"message.timestamp.type": "LogAppendTime"})
+    work = Workload(kafka.address, prefix, series, hour)
+    work.store_histories(time.time() + 3600)  # so that none is stale before the feed starts
+    return work
+
+
+@contextmanager
+def running(kafka, work, roles):
+    flags = ["--broker", kafka.address, "--prefix", work.prefix, "--port", "0", "--roles", roles]
+    with DaemonProcess(flags) as daemon:
+        daemon.wait_until_ready()
+        yield daemon
+
+
+def cost(pid, work, topic, total, seconds=3600):
+    """Return the CPU µs for each message, from when the first have come out."""
+    while (first := work.count(topic)) < 5000:
+        time.sleep(0.05)
+    began, deadline, last, done = cpu_seconds(pid), time.monotonic() + seconds, -1, first
+    while (done < total or done != last) and time.monotonic() < deadline:
+        time.sleep(0.3)
+        last, done = done, work.count(topic)
+    return 1e6 * (cpu_seconds(pid) - began) / (min(done, total) - first)
+
+
+def cpu(kafka):
+    work, total = prepared(kafka, "cpu.", 1000, hour=12), 1000 * MINUTES
+    for reading in work.readings(MINUTES):
+        work.send(messages.RAW, *reading)
+    work.producer.flush()
+    with running(kafka, work, "clean") as daemon:
+        ours = cost(daemon.process.pid, work, messages.CLEAN, total)
+        time.sleep(12)  # for the last checkpoint
+        stored = metric(daemon, "gridsieve_changelog_bytes_total")
+    print(f"gridsieve: {ours:.1f} µs a reading")
+    for peer in ("quix", "faust"):
+        with kafka.admin() as admin:
+            admin.create_topics({f"cpu.{peer}": {"num_partitions": PARTITIONS}})
+        script = Path(__file__).with_name("pass_through.py")
+        line = [sys.executable, "-P", script, peer, kafka.address, "cpu.load.raw", f"cpu.{peer}"]
+        with tempfile.TemporaryDirectory() as folder, subprocess.Popen(line, cwd=folder) as app:
+            try:
+                theirs = cost(app.pid, work, peer, total, PEER_SECONDS)
+            finally:
+                app.kill()
+        print(f"{peer}: {theirs:.1f} µs a message; gridsieve over it: {ours / theirs:.3f}")
+    print(f"Changelog bytes over input bytes: {stored / work.sent_bytes:.2f}")
+
+
+def paced(work, streams, seconds):
+    """Send each topic's messages at its rate. Return when each was sent, by its key and time."""
+    sent, began, counts = {}, time.time(), dict.fromkeys(streams, 0)
+    while (now := time.time()) < began + seconds:
+        for topic, (rate, feed) in streams.items():
+            for key, value in islice(feed, int(rate * (now - began)) - counts[topic]):
+                work.send(topic, key, value)
+                sent[key.encode(), re.search(r'"ts":"(.*?)"', value)[1]] = now
+                counts[topic] += 1
+        time.sleep(0.002)
+    work.producer.flush()
+    time.sleep(3)
+    return sent
+
+
+def delays(work, sent, topic):
+    """Return the percentiles of the time from being sent to being answered on the broker."""
+    found = []
+    for record in work.read(topic):
+        if began := sent.pop((record.key(), json.loads(record.value())["ts"]), None):
+            found.append(record.timestamp()[1] - 1000 * began)
+    median, rare, worst = np.percentile(found, [50, 99, 100])
+    return (
+        f"{len(found):,} answered: median {median:.0f} ms, 99% {rare:.0f} ms, worst {worst:.0f} ms"
+    )
+
+
+def latency(kafka):
+    work, fleet = prepared(kafka, "latency.", 1000, hour=6), ticks(40)
+    reports = [
+        (name, messages.tick_json(replace(tick, fleet=name)).decode())
+        for tick in fleet
+        for name in map("fleet-{}".format, range(1000))
+    ]
+    with running(kafka, work, "clean,inpaint,soc") as daemon:
+        readings = work.readings(MINUTES, gaps=0.0005)
+        streams = {messages.RAW: (5000, readings), messages.TICKS: (500, iter(reports))}
+        began = cpu_seconds(daemon.process.pid)
+        sent = paced(work, streams, 60)
+        busy = (cpu_seconds(daemon.process.pid) - began) / 60
+        gaps = metric(daemon, "gridsieve_messages_total", role="inpaint")
+    print(f"Readings at 5,000 a second, {delays(work, sent, messages.CLEAN)}")
+    print(f"Ticks at 500 a second, {delays(work, sent, messages.SOC)}")
+    print(
+        f"{len(sent)} were not answered. {gaps:.0f} long gaps were filled, on {busy:.2f} of a core."
+    )
+
+
+def many_series(kafka):
+    work = prepared(kafka, "many.", 10_000, hour=23.95)
+    with running(kafka, work, "clean,inpaint") as daemon:
+        recovery = re.search(r"10000 restored in (\S+)", daemon.log)[1]
+        sent = paced(work, {messages.RAW: (1000, work.readings(7))}, 71)
+        own, *others = (p.memory_info().rss / 1e6 for p in family(daemon.process.pid))
+        status = Path(f"/proc/{daemon.process.pid}/status").read_text()
+        peak = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+        began = time.monotonic()
+        daemon.stop()
+    print(
+        f"10,000 series: {own:.0f} MB, at most {peak:.0f} MB, and {sum(others):.0f} MB for BERT-PIN"
+    )
+    print(f"Recovered in {recovery} s, and stopped in {time.monotonic() - began:.0f} s")
+    days = work.count(messages.DAILY)
+    print(f"Across midnight, with {days:,} days reviewed, {delays(work, sent, messages.CLEAN)}")
+
+
+if __name__ == "__main__":
+    with ApacheKafka() as broker:
+        for part in (cpu, latency, many_series):
+            if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+                part(broker)
+                sys.stdout.flush()

@@ -1,0 +1,45 @@
+"""How long the file commands take as whole processes, and how that grows."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from stream.cli.common import print_table
+
+CASES = {
+    "A year of minutes": (1, 365),
+    "Ten times the rows": (1, 3650),
+    "Ten times the series": (10, 365),
+}
+PEER = "import sys, pandas as p; p.read_csv(sys.argv[1], parse_dates=[1]).to_csv(sys.argv[2])"
+
+
+def measure(*arguments):
+    """Return a process's seconds, and its peak memory in MB."""
+    began, quiet = time.monotonic(), subprocess.DEVNULL
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=quiet, stderr=quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, arguments
+    return time.monotonic() - began, usage.ru_maxrss * 1024 / 1e6
+
+
+if __name__ == "__main__":
+    print(f"--help: {min(measure('-m', 'stream', '--help')[0] for _ in range(3)):.2f} s")
+    with tempfile.TemporaryDirectory() as folder:
+        source, target, rows = Path(folder, "in.csv"), Path(folder, "out.csv"), []
+        for name, (series, days) in CASES.items():
+            flags = f"--series {series} --days {days} --step 60 --faults 0.01"
+            measure("-m", "stream", "simulate", "load", *flags.split(), "-o", source)
+            if not rows:
+                measure("-m", "stream", "clean", source, "-o", target)  # which compiles the kernels
+                peer = measure("-c", PEER, source, target)[0]
+            rows.append((name, *measure("-m", "stream", "clean", source, "-o", target)))
+    first = rows[0][1]
+    print_table(
+        ("`clean`", "Seconds", "Over the first", "MB"),
+        [(name, f"{s:.1f}", f"{s / first:.1f}", f"{memory:.0f}") for name, s, memory in rows],
+    )
+    print(f"The year, over pandas reading and writing the file: {first / peer:.2f}")
