@@ -9,7 +9,7 @@ demo: .venv/installed
 	@$(BIN)/gridsieve demo $(ARGS)
 
 test: .venv/installed
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -44,8 +44,19 @@ def test_the_first_matching_pattern_applies(load):
         ("[[series]]\nmin = 2\nmax = 1", "must be below max"),
         ('roles = ["cleaner"]', "The roles are clean, inpaint, soc"),
         ("port = ", "not valid TOML"),
+        ('[input]\nvalu = "kw"', 'Did you mean "value"'),
+        ('[input]\nformat = "telegraph"', "It is one of json, telegraf, connect, avro"),
+        ('[[series]]\nbroker = "a:1"', "Move it above the first table"),
+        ("sasl_password = 1234", "Expected text in quotes"),
     ],
 )
 def test_a_bad_setting_is_refused_by_name(load, text, message):
     with pytest.raises(InputError, match=f"gridsieve.toml: .*{message}"):
         load(text)
+
+
+def test_a_mistyped_variable_is_refused_but_those_of_kubernetes_are_not():
+    others = {"GRIDSIEVE_SERVICE_HOST": "10.0.0.1", "GRIDSIEVE_PORT": "tcp://10.0.0.1:8066"}
+    assert load_settings(environ=others).port == 8066
+    with pytest.raises(InputError, match="Did you mean GRIDSIEVE_BROKER"):
+        load_settings(environ={"GRIDSIEVE_BROKERS": "a:1"})

@@ -23,7 +23,7 @@ from tests.integration.broker import ApacheKafka
 from tests.integration.rig import metric
 
 MINUTES = 1440  # of readings for each series, so that the day-end review counts once
-PEER_SECONDS = 20
+PEERS, PEER_SECONDS = ("quix", "faust"), 20
 
 
 def prepared(kafka, prefix, series, hour):
@@ -56,6 +56,8 @@ def cost(pid, work, topic, total, seconds=3600):
 
 def cpu(kafka):
     work, total = prepared(kafka, "cpu.", 1000, hour=12), 1000 * MINUTES
+    with kafka.admin() as admin:
+        admin.create_topics({f"cpu.{peer}": {"num_partitions": PARTITIONS} for peer in PEERS})
     for reading in work.readings(MINUTES):
         work.send(messages.RAW, *reading)
     work.producer.flush()
@@ -64,9 +66,7 @@ def cpu(kafka):
         time.sleep(12)  # for the last checkpoint
         stored = metric(daemon, "gridsieve_changelog_bytes_total")
     print(f"gridsieve: {ours:.1f} µs a reading")
-    for peer in ("quix", "faust"):
-        with kafka.admin() as admin:
-            admin.create_topics({f"cpu.{peer}": {"num_partitions": PARTITIONS}})
+    for peer in PEERS:
         script = Path(__file__).with_name("pass_through.py")
         line = [sys.executable, "-P", script, peer, kafka.address, "cpu.load.raw", f"cpu.{peer}"]
         with tempfile.TemporaryDirectory() as folder, subprocess.Popen(line, cwd=folder) as app:

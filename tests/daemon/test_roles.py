@@ -118,3 +118,29 @@ def test_a_dead_letter_holds_the_whole_message_in_parts_that_a_broker_takes(valu
         (i + 1, len(sent), 7) for i in range(len(sent))
     ]
     assert max(map(len, sent)) < 1_000_000
+
+
+@pytest.mark.parametrize(
+    ("payload", "cause"),
+    [
+        (VALUES[1] + b" " * 5000, "larger than max_message_bytes (4,096)"),
+        (VALUES[1][:-1] + b',"x":' + b"[" * 64 + b"]" * 64 + b"}", "the limit is 64 levels"),
+        (reading_json(Reading("a" * 513, 0, 1)), "1 to 512 characters"),
+        (reading_json(Reading("another", 0, 1)), "this worker is at max_series (1)"),
+    ],
+    ids=["size", "nesting", "name", "series"],
+)
+def test_a_message_past_a_limit_is_refused_by_that_limits_name(payload, cause):
+    brackets = VALUES[1][:-1] + b',"note":"\\"' + b"[" * 99 + b'"}'  # in text, so they do not nest
+    role = CleanRole(Settings(max_message_bytes=4096, max_series=1))
+    out = process(role, [VALUES[0], payload, brackets])
+    ((offset, (_, value), found),) = out.unusable
+    assert (offset, value, cause in found, len(out.points)) == (1, payload, True, 2)
+
+
+def test_ended_days_are_reviewed_in_slices_between_the_live_readings():
+    day = [reading_json(Reading(name, r.ts, r.value)) for r in FEED[:96] for name in "abc"]
+    role = CleanRole(Settings())
+    assert process(role, day).days == []
+    slices = role.chores(0.0, idle=False, seconds=0)
+    assert [[day.series for day in out.days] for out in slices] == [["a"], ["b"], ["c"], []]

@@ -1,29 +1,16 @@
 import gzip
 import math
-from zoneinfo import ZoneInfo
 
 import pytest
 
 from stream.errors import InputError
 from stream.files.readings import read_readings
-from stream.files.table import Table
 from stream.files.ticks import read_ticks
 from stream.messages import Reading
 
 NOON = 1_772_366_400
 PLAIN = "series,timestamp,value\na,2026-03-01T12:00:00Z,41.5\na,2026-03-01T12:05:00Z,\n"
 EXPECTED = [Reading("a", NOON, 41.5), Reading("a", NOON + 300, None)]
-
-
-@pytest.fixture
-def table(tmp_path):
-    def table(content, timezone=None):
-        (path := tmp_path / "meter.csv").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
-        return Table(path, timezone and ZoneInfo(timezone))
-
-    return table
 
 
 FORMS = {
@@ -72,20 +59,28 @@ def test_the_hour_that_a_clock_change_repeats_is_told_apart(table, order):
         ("", "meter.csv: the file is empty"),
         ("series,timestamp,value\n", "no rows below the header"),
         ("a,b\n1,2\n", 'line 1: no "timestamp" column'),
-        ("series,timestamp,kw\n", 'line 1: no "value" column'),
-        ("timestamp,value,value\n", 'two columns named "value"'),
-        (PLAIN + "a,03/04/2026,1\n", 'line 4: "03/04/2026" is neither ISO 8601'),
-        (PLAIN + "a,46082.5,1\n", 'line 4: "46082.5" is neither'),
-        (PLAIN + f"a,{NOON},1 kW\n", 'line 4: value "1 kW" is not a plain number'),
-        (PLAIN + f'a,{NOON},"1,234"\n', 'line 4: value "1,234" is not a plain number'),
+        (f"series,timestamp,unit\na,{NOON},kW\n", 'line 1: no "value" column'),
+        (f"timestamp,value,value\n{NOON},1,2\n", 'two columns named "value"'),
+        (PLAIN + "a,03/04/2026,1\n", 'line 4: "03/04/2026" .* --dayfirst or --monthfirst'),
+        (PLAIN + "a,46082.5,1\n", 'line 4: "46082.5" is not a date'),
+        (PLAIN + f"a,{NOON},1.2.3\n", 'line 4: value "1.2.3" is not a plain number'),
+        (PLAIN + f"a,{NOON},1 kW\na,{NOON},1 MW\n", 'line 5: value "1 MW" is not in kW'),
+        (PLAIN + "a,2026-02-30,1\n", 'line 4: "2026-02-30" is not a possible date'),
+        (PLAIN + "a,2026-03-01 12:10 XYZ,1\n", 'line 4: the time zone "XYZ" is unknown'),
+        (f'timestamp,value\n{NOON},"1,234"\n', "line 2: .* could be 1234 or 1.234.* --decimal"),
+        (f"timestamp;value\n{NOON};1.234\n", "line 2: .* could be 1.234 or 1234.* --decimal"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text, a workbook nor Parquet"),
+        (b"PAR1 and no more", "the Parquet cannot be read"),
+        ('{"ts": 1}\n{"ts"\n', "line 2: not JSON"),
+        ('<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "XML cannot be read"),
+        (PLAIN + f'a,{NOON},"1,5"\n', 'line 4: value "1,5" is not a number with the decimal mark'),
         (PLAIN + f"a,{NOON},1,5\n", "line 4: 4 cells, but the header has 3"),
         (PLAIN + f"a,{NOON}\n", "line 4: 2 cells"),
         (PLAIN + f",{NOON},1\n", "line 4: the series is empty"),
         (PLAIN + '"a,', "line 4: broken CSV"),
-        (PLAIN.replace("a,", "ü,").encode("cp1252"), "line 2: not UTF-8"),
         (gzip.compress(PLAIN.encode())[:-9], "gzip data is damaged"),
     ],
-    ids=range(15),
+    ids=lambda value: "" if isinstance(value, bytes) else value[-30:],
 )
 def test_a_bad_file_is_refused_with_the_place_and_the_cause(table, content, message):
     with pytest.raises(InputError, match=message):

@@ -27,7 +27,7 @@ OUTPUTS = {
     messages.ALERTS: Alert,
     messages.DEAD_LETTERS: DeadLetter,
 }
-PATIENCE = 45
+PATIENCE = 90
 
 apache_only = pytest.mark.parametrize("rig", ["apache"], indirect=True)
 

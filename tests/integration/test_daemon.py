@@ -84,20 +84,16 @@ def test_a_silent_fleet_is_stale_until_it_speaks(rig):
     rig.until(lambda: [a.state for a in rig.received[messages.ALERTS]], ["firing", "resolved"])
 
 
-def test_the_demo_shows_faults_being_mended(tmp_path):
-    command = [sys.executable, "-m", "stream", "demo", "--seconds", "12"]
-    shown = subprocess.run(
-        command, cwd=tmp_path, capture_output=True, text=True, timeout=300, check=False
-    )
-    assert (shown.returncode, shown.stderr) == (0, "")
-    for sign in (
-        "spike to",
-        "provisional, forecast",
-        "estimated, spline",
-        "bert_pin",
-        "state of charge",
-    ):
-        assert sign in shown.stdout
+@apache_only
+def test_the_simulated_feed_of_compose_is_cleaned_and_labels_stay_within_their_limit(
+    rig, gridsieve
+):
+    daemon = rig.start("clean,soc", max_labels=2)
+    gridsieve("simulate", "feed", "--seconds", 1, *rig.flags)
+    rig.until(lambda: len({day.series for day in rig.received[messages.DAILY]}), 3)
+    rig.until(lambda: len(rig.received[messages.SOC]), 40)
+    assert daemon.get("/metrics")[1].count("gridsieve_bayes_factor{") == 2
+    assert metric(daemon, "gridsieve_unlabelled_sources") == 1
 
 
 @pytest.mark.parametrize("rig", ["embedded"], indirect=True)

@@ -167,3 +167,14 @@ def test_state_of_a_newer_format_is_refused():
     snapshot = Cleaner("feeder", SeriesSettings()).snapshot() | {"version": b"99"}
     with pytest.raises(StateError, match=r"feeder.*format 99"):
         Cleaner.restore("feeder", SeriesSettings(), snapshot)
+
+
+@pytest.mark.parametrize("seed", [1, 3, 4])
+def test_handing_points_on_as_they_settle_changes_nothing(seed, monkeypatch):
+    monkeypatch.setattr(offline, "HELD", 0)
+    monkeypatch.setattr(offline, "CHUNK", 50)
+    feed = unruly(seed) + [Reading("feeder", r.ts + 90 * DAY, r.value) for r in unruly(seed + 1)]
+    results = list(offline.clean_series("feeder", [feed], Settings(), None))
+    assert sum(bool(out.points) for out in results) > 1
+    whole = offline.clean_readings(feed, Settings(), None)
+    assert [point for out in results for point in out.points] == whole.points

@@ -1,0 +1,101 @@
+"""The page of `clean --report`, in Chromium."""
+
+import re
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+from stream.cli.main import main
+from stream.files.output import write_csv
+from tests.pages import HOSTILE, browse, pixels
+from tests.series import NOON, load, readings, without
+
+pytestmark = pytest.mark.xdist_group("report")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, values = tmp_path_factory.mktemp("report"), load()[:-9]
+    values[NOON - 200] *= 1.5
+    feed = readings(without(values, NOON, NOON + 16), name=HOSTILE) + readings([7], name="lone")
+    write_csv(
+        folder / "in.csv",
+        ("series", "timestamp", "value"),
+        [(r.series, r.ts, r.value) for r in feed],
+    )
+    line = "clean {0}/in.csv -o {0}/out.csv --report {0}/out.html --daily {0}/days.csv"
+    assert main(line.format(folder).split()) == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def opened(folder):
+    with browse((folder / "out.html").as_uri()) as page:
+        yield page
+
+
+@pytest.fixture
+def page(opened):
+    opened.reload()
+    expect(opened.locator("#span")).to_have_text("2026-01-05 00:00 to 2026-01-21 21:30 UTC")
+    return opened
+
+
+def test_the_report_changes_nothing_in_the_other_outputs(folder):
+    assert "candidate_1" not in pd.read_csv(folder / "out.csv")
+    days = pd.read_csv(folder / "days.csv")
+    assert (len(days), days.loc[15, "date"], days.loc[15, "estimated"]) == (16, "2026-01-20", 16)
+
+
+def test_it_draws_raw_against_cleaned_and_counts_the_faults(page):
+    assert all(pixels(page, "#chart", name) for name in ("clean", "raw", "fill"))
+    assert page.locator("#faults tr").all_inner_texts() == ["absent\t16\t", "spike\t1\t"]
+
+
+def test_a_name_stays_text_and_any_series_can_be_chosen(page):
+    assert page.locator("option").first.text_content().startswith(HOSTILE)
+    assert (page.title(), page.locator("img").count()) == ("gridsieve report", 0)
+    page.select_option("#choice", index=1)
+    expect(page.locator("#qualities")).to_have_text("1 points: 1 good.")
+
+
+def test_the_next_fault_is_shown_with_its_numbers(page, folder):
+    page.click("#next")
+    spike = pd.read_csv(folder / "out.csv").query("reason == 'spike'").iloc[0]
+    expect(page.locator("#readout")).to_contain_text(
+        f"value {spike.value:.6g}, raw {spike.raw:.6g}"
+    )
+
+
+def test_dragging_zooms_in_and_a_double_click_goes_back(page):
+    box, whole = page.locator("#chart").bounding_box(), page.inner_text("#span")
+    page.mouse.move(box["x"] + 500, box["y"] + 99)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 560, box["y"] + 99)
+    page.mouse.up()
+    expect(page.locator("#span")).to_have_text(re.compile("2026-01-11 .* to 2026-01-12"))
+    page.dblclick("#chart")
+    expect(page.locator("#span")).to_have_text(whole)
+
+
+def test_a_long_gap_shows_its_candidates(page):
+    assert not pixels(page, "#chart", "ink")
+    assert len(re.findall(r"\d+%", page.inner_text("#gaps"))) == 3
+    page.click("#gaps button")
+    assert pixels(page, "#chart", "ink")
+
+
+def test_the_calendar_has_every_day_and_leads_to_it(page):
+    assert page.locator("#calendar button").count() == 17
+    page.get_by_title("2026-01-20: 80 of 96 good").click()
+    expect(page.locator("#span")).to_have_text("2026-01-20 00:00 to 2026-01-21 00:00 UTC")
+
+
+def test_the_slider_sets_the_bandwidth_of_the_smoothing_curve(page):
+    lengths = []
+    for key, shown in (("Home", "(900 s)"), ("End", "(43200 s)")):
+        page.press("#bandwidth", key)
+        expect(page.locator("#smoothing")).to_contain_text(shown)
+        lengths.append(pixels(page, "#chart", "smooth"))
+    assert lengths[0] > 1.5 * lengths[1] > 0  # the wider, the straighter
