@@ -4,6 +4,8 @@ import asyncio
 import gc
 import logging
 import signal
+import subprocess
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 
@@ -19,6 +21,7 @@ from stream.daemon.topics import create_topics
 from stream.daemon.web import serving
 from stream.daemon.worker import Worker
 from stream.errors import BrokerError
+from stream.models.jit import is_cache_empty
 from stream.pipeline.warm_up import compile_kernels
 from stream.settings import ROLES, Settings
 
@@ -42,12 +45,19 @@ def run(settings: Settings) -> None:
             if name in settings.roles
         }
         if "clean" in built:
-            compile_kernels()
+            _load_kernels()
         gc.freeze()  # or each full collection would stall the readings while it walks the libraries
         try:
             uvloop.run(_serve([built[name] for name in ROLES if name in built], settings))
         except KafkaError as error:
             raise BrokerError(f"Kafka at {settings.broker} failed: {error!r}") from None
+
+
+def _load_kernels() -> None:
+    if is_cache_empty():  # compiling them here would leave 100 MB in this process for good
+        command = [sys.executable, "-P", "-m", compile_kernels.__module__]
+        subprocess.run(command, check=False, capture_output=True)
+    compile_kernels()
 
 
 async def _serve(roles: list[Role], settings: Settings) -> None:

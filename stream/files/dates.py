@@ -41,7 +41,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _RANGE = re.compile(r"(?:[-\u2013\u2014~] |[\u2013\u2014~/]|to |bis )\s*\w.*", re.IGNORECASE)
-_ZONE = re.compile(r"\(?((?:UTC|GMT)?\s?[-+]\d\d?(?::?\d\d)?|[A-Za-z][A-Za-z_/]*|\*)\)?\s*")
+_ZONE = re.compile(r"\(?((?:UTC|GMT)?\s?[-+]\d\d?(?::?\d\d)?|[A-Za-z]+(?:/[A-Za-z_]+)*|\*)\)?\s*")
 _NUMERIC = re.compile(r"(?<![\d/.-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 
 

@@ -52,6 +52,7 @@ def kinds_of(rows: Sequence[Row], width: int) -> list[Kind]:
         counts = Counter(kind_of(row[place]) for row in rows if place < len(row))
         del counts["empty"]
         counts["number"] *= 9
+        counts["date"] *= 2
         kinds.append(counts.most_common(1)[0][0] if counts.total() else "empty")
     return kinds
 
@@ -85,17 +86,25 @@ def find_header(rows: Sequence[Row]) -> int | None:
             return numbers[0] in typed
         return len(typed) > len(dates or numbers) / 2 and len(row) >= min(width, 2)
 
-    def merit(place: int) -> tuple[int, bool, bool, int]:
+    def merit(place: int) -> tuple[int, int, bool, int]:
         row = rows[place]
         cells = [row[p] for p in used if p < len(row) and row[p].strip()]
         names = sum(kind_of(cell) != "date" for cell in cells)
-        timed = any(TIME_NAME.search(words(cell)) for cell in cells)
+        timed: int = any(TIME_NAME.search(words(cell)) for cell in cells)
+        timed += any(TIME_NAME.search(re.sub("utc|gmt", "", words(cell))) for cell in cells)
         has_words = any(kind_of(cell) == "text" for cell in cells)
         # A column of times often has no name, as a data frame's index.
         names += bool(dates) and dates[0] < len(row) and not row[dates[0]].strip()
         return names * (has_words or bool(dates)), timed, len(row) == width, place
 
-    data = (p for p in range(len(rows)) if all(map(is_data, rows[p : p + 2])))
+    def is_typical(row: Row) -> bool:
+        alike = len(row) == width and all(kind_of(row[p]) == kinds[p] for p in used)
+        return alike and bool(numbers) and is_data(row)
+
+    # A title may have a date or a number too, so one row that is merely like data is not enough.
+    data = (
+        p for p, row in enumerate(rows) if is_typical(row) or all(map(is_data, rows[p : p + 2]))
+    )
     if (first := next(data, None)) is None:  # nothing but text, or no two sound rows
         return max(range(min(len(rows), 50)), key=lambda p: (*merit(p)[:2], -p))
     return max(range(first), key=merit) if first else None

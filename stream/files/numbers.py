@@ -16,6 +16,7 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 
 
@@ -26,7 +27,7 @@ class Number(NamedTuple):
 
 def unwrapped(cell: str) -> str:
     """Return a cell without what makes a spreadsheet keep it as text."""
-    cell = cell.strip()
+    cell = cell.strip() if cell.isascii() else cell.strip().translate(_FULL_WIDTH)
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
 
 

@@ -19,7 +19,7 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1255", "cp1256"]
+OTHER_SCRIPTS = ["cp1251", "cp932", "gb2312", "euc_kr", "big5", "cp1253", "cp1255", "cp1256"]
 
 
 def find_encoding(content: Content, given: str | None) -> str:
@@ -37,24 +37,46 @@ def find_encoding(content: Content, given: str | None) -> str:
             return name
     if b"\0" in start:
         raise InputError(f"{content.path}: neither text, a workbook nor Parquet.")
-    decoder = codecs.getincrementaldecoder("utf-8")()
+    line, has_accents = 1, False
     with content.open() as file:
-        while block := file.read(1 << 20):
+        while block := file.read(1 << 20) + file.readline(1 << 20):
             try:
-                decoder.decode(block)
-            except UnicodeDecodeError:
-                return _code_page(block)
+                has_accents |= not block.decode().isascii()
+            except UnicodeDecodeError as error:
+                text = block.decode(errors="replace")
+                damaged = text.count("\ufffd")
+                if has_accents or len(re.findall(r"[^\0-\x7f]", text)) > 3 * damaged:
+                    line += block.count(b"\n", 0, error.start)
+                    raise InputError(
+                        f"{content.path}, line {line}: a byte is not UTF-8, as the rest is. Mend "
+                        "it, or pass --encoding."
+                    ) from None
+                return _code_page(content, block)
+            line += block.count(b"\n")
     return "utf-8"
 
 
-def _code_page(block: bytes) -> str:
-    """Guess it. A wrong guess garbles a name, but no digit."""
+def _code_page(content: Content, block: bytes) -> str:
+    """Guess it, unless two scripts fit equally. A wrong guess garbles a name, but no digit."""
     if re.search(rb"[\x80-\xff]{3}", block):  # Western words have fewer accents in a row
         from charset_normalizer import from_bytes
 
         lines = dict.fromkeys(line for line in block.splitlines() if not line.isascii())
-        if best := from_bytes(b"\n".join(islice(lines, 50)), cp_isolation=OTHER_SCRIPTS).best():
-            return str(best.encoding)
+        sample = b"\n".join(islice(lines, 50))
+        fits = list(from_bytes(sample, cp_isolation=OTHER_SCRIPTS))
+        # Almost any bytes make half-width katakana, which real exports avoid.
+        fits = [fit for fit in fits if not re.search("[\uff61-\uff9f]", str(fit))]
+        best = [
+            f.encoding for f in fits if (f.chaos, f.coherence) == (fits[0].chaos, fits[0].coherence)
+        ]
+        if best == ["euc_kr"] and not fits[0].coherence:  # a few Chinese words look the same
+            best.append("gb2312")
+        if best[1:]:
+            raise InputError(
+                f"{content.path}: its text could be {' or '.join(best)}. Pass --encoding."
+            )
+        if best:
+            return best[0]
     return "cp850" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) else "cp1252"
 
 

@@ -24,6 +24,10 @@ def _cache_folder() -> str:
     return str(Path(root, f"kernels-{stamp:08x}"))
 
 
+def is_cache_empty() -> bool:
+    return next(Path(_cache_folder()).rglob("verdicts.follow*"), None) is None
+
+
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` on first use. It may call only kernels of `stream.models`."""
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()

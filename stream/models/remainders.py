@@ -10,18 +10,28 @@ BITS = 54  # a double's digits, and one more in case rounding carried into the n
 
 
 @kernel
+def _seven_digits(single: float) -> float:
+    if not 1e-15 < abs(single) < 1e7:
+        return single
+    power = 10.0 ** (6 - math.floor(math.log10(abs(single))))
+    return float(np.rint(single * power) / power)
+
+
+@kernel
 def remainder(value: float) -> int:
-    """Return the part of `value` that a float32 drops, as a number that fits an int32."""
+    """Return what a float32 drops of `value`, as an int32. It is 0 for up to seven digits."""
     single = np.float64(np.float32(value))
-    if not 1e-37 < abs(single) < 1e38:
+    if not 1e-37 < abs(single) < 1e38 or _seven_digits(single) == value:
         return 0
-    return int(math.ldexp(value - single, BITS - math.frexp(single)[1]))
+    return 2 * int(math.ldexp(value - single, BITS - math.frexp(single)[1])) + 1
 
 
 def with_remainder(single: float, rest: int) -> float:
     """Undo the split.
 
-    >>> with_remainder(float(np.float32(41807.2213456789)), remainder(41807.2213456789))
-    41807.2213456789
+    >>> [with_remainder(float(np.float32(x)), remainder(x)) for x in (41807.2213456789, 41.7)]
+    [41807.2213456789, 41.7]
     """
-    return single + math.ldexp(rest, math.frexp(single)[1] - BITS)
+    if not rest:
+        return _seven_digits(single)
+    return single + math.ldexp(rest // 2, math.frexp(single)[1] - BITS)

@@ -115,9 +115,15 @@ def observe(model: Records, values: Singles, slot: int, value: float) -> tuple[i
 def follow(
     model: Records, values: Singles, remainders: Words, slot: int, value: float
 ) -> tuple[float, float] | None:
-    """Observe a reading. If it is plainly good, keep all its digits and return (low, high)."""
-    verdict, low, high = observe(model, values, slot, value)
-    if verdict != ACCEPTED or np.isnan(low):
+    """If a reading is plainly good, learn it, keep all its digits and return (low, high)."""
+    rest = remainder(value)
+    if rest and not len(remainders):  # there is nowhere to keep them yet
         return None
-    remainders[slot % len(remainders)] = remainder(value)
+    predict(model, values, slot, 1)
+    low, _, high = expected(model)
+    if np.isnan(low) or judge(model, value) != ACCEPTED:
+        return None
+    learn(model, values, slot, value, 1)
+    if len(remainders):
+        remainders[slot % len(remainders)] = rest
     return low, high

@@ -2,7 +2,7 @@ const stored = (kind) => [...document.querySelectorAll(`script.${kind}`)];
 const summaries = stored("summary").map((part) => JSON.parse(part.textContent));
 const chart = new Chart($("chart"));
 const DASHES = [[6, 3], [2, 3], [8, 3, 2, 3]];
-const GARBAGE = ["sentinel", "range", "scale"]; // would swamp the smoothing curve
+const SMOOTHED = [null, "spike", "shape"]; // other faults would swamp the smoothing curve
 let series;
 let view;
 
@@ -28,14 +28,22 @@ async function unpack(text, length) {
   });
 }
 
+/** Return a copy with NaN wherever `test` fails. */
+function where(source, test) {
+  const copy = source.slice();
+  for (let i = 0; i < copy.length; i++) if (!test(i)) copy[i] = NaN;
+  return copy;
+}
+
 async function open(place) {
   const own = { ...summaries[place], ...JSON.parse(stored("series")[place].textContent) };
   const [days, seconds, codes, values, raw, low, high] = await unpack(own.columns, own.points);
   const times = new Float64Array(own.points);
   times.forEach((_, i) => (times[i] = (i ? times[i - 1] : own.start) + 86400 * days[i] + seconds[i]));
   const label = (i) => own.labels[codes[i]];
-  const where = (source, test) => source.map((value, i) => (test(i) ? value : NaN));
-  const estimated = (i) => i >= 0 && i < own.points && label(i)[1] !== "measured";
+  const mended = new Uint8Array(own.points);
+  for (let i = 0; i < own.points; i++) mended[i] = label(i)[1] !== "measured";
+  const estimated = (i) => mended[i];
   const layers = [
     { times, colour: "band", low, high },
     { times, colour: "clean", fit: true, values: where(values, (i) => !estimated(i)) },
@@ -43,7 +51,7 @@ async function open(place) {
     { times, colour: "suspect", dots: true, values: where(values, (i) => label(i)[0] === "suspect") },
     { times, colour: "raw", dots: true, values: where(raw, (i) => estimated(i) && !own.register) },
   ];
-  const received = own.register ? values : where(raw, (i) => !GARBAGE.includes(label(i)[2]));
+  const received = own.register ? values : where(raw, (i) => SMOOTHED.includes(label(i)[2]));
   series = { ...own, times, values, raw, low, high, label, layers, received };
   const [min, max] = [own.step, 43200].map(Math.log);
   Object.assign($("bandwidth"), { min, max, value: Math.log(own.bandwidth) });
@@ -56,28 +64,38 @@ async function open(place) {
 /** Three running sums in a row make nearly a Gaussian kernel, at a cost that ignores its width. */
 function blur(values, width) {
   const reach = Math.max(Math.round(Math.sqrt(width ** 2 + 0.25) - 0.5), 1);
+  const [size, sums] = [values.length, new Float64Array(values.length + 1)];
   for (let pass = 0; pass < 3; pass++) {
-    const sums = new Float64Array(values.length + 1);
-    for (let i = 0; i < values.length; i++) sums[i + 1] = sums[i] + values[i];
-    values = values.map((_, i) => (sums[Math.min(i + reach + 1, values.length)] - sums[Math.max(i - reach, 0)]) / (2 * reach + 1));
+    for (let i = 0; i < size; i++) sums[i + 1] = sums[i] + values[i];
+    for (let i = 0; i < size; i++) values[i] = (sums[Math.min(i + reach + 1, size)] - sums[Math.max(i - reach, 0)]) / (2 * reach + 1);
   }
-  return values;
 }
 
 /** The cleansing chapter's curve and confidence band, over what is in view. */
 function smoothing(seconds) {
   const [first, stop] = [view.from - 4 * seconds, view.to + 4 * seconds].map((ts) => placeOf(series.times, ts));
-  const [times, raw, width] = [series.times.subarray(first, stop), series.received.subarray(first, stop), seconds / series.step];
-  const [known, filled] = [new Float64Array(raw.length), new Float64Array(raw.length)];
-  raw.forEach((value, i) => Number.isNaN(value) || ([known[i], filled[i]] = [1, value]));
-  const weights = blur(known, width);
-  const curve = blur(filled, width).map((sum, i) => (weights[i] > 1e-3 ? sum / weights[i] : NaN));
-  const squares = raw.reduce((sum, value, i) => sum + (known[i] && ((value - curve[i]) ** 2 || 0)), 0);
-  const freedom = known.reduce((a, b) => a + b, 0) * (1 - 1 / (Math.sqrt(2 * Math.PI) * width));
+  const [times, raw] = [series.times, series.received].map((all) => all.subarray(first, stop));
+  const [weights, curve, low, high] = [0, 1, 2, 3].map(() => new Float64Array(raw.length));
+  const width = seconds / series.step;
+  let [known, squares, outside] = [0, 0, 0];
+  for (let i = 0; i < raw.length; i++) {
+    if (Number.isNaN(raw[i])) continue;
+    known += weights[i] = 1;
+    curve[i] = raw[i];
+  }
+  for (const values of [weights, curve]) blur(values, width);
+  for (let i = 0; i < raw.length; i++) {
+    curve[i] = weights[i] > 0.01 ? curve[i] / weights[i] : NaN;
+    squares += (raw[i] - curve[i]) ** 2 || 0;
+  }
+  const freedom = known * (1 - 1 / (Math.sqrt(2 * Math.PI) * width));
   const reach = 1.96 * Math.sqrt((squares / freedom) * (1 + 1 / (2 * Math.sqrt(Math.PI) * width)));
-  const outside = raw.reduce((n, value, i) => n + (times[i] >= view.from && times[i] <= view.to && Math.abs(value - curve[i]) > reach), 0);
-  const band = { times, colour: "smooth-band", low: curve.map((x) => x - reach), high: curve.map((x) => x + reach) };
-  return { outside, layers: [band, { times, colour: "smooth", values: curve }] };
+  for (let i = 0; i < raw.length; i++) {
+    low[i] = curve[i] - reach;
+    high[i] = curve[i] + reach;
+    outside += times[i] >= view.from && times[i] <= view.to && Math.abs(raw[i] - curve[i]) > reach;
+  }
+  return { outside, layers: [{ times, colour: "smooth-band", low, high }, { times, colour: "smooth", values: curve }] };
 }
 
 function candidateLayers() {
@@ -174,7 +192,7 @@ function showCalendar() {
     const own = years.get(year);
     const week = Math.floor((number - own.monday) / 7) + 1;
     const cell = button("", () => visit(start, end));
-    const share = counts[0] === all ? 0 : 20 + 80 * Math.sqrt(1 - counts[0] / all);
+    const share = counts[0] === all ? 0 : 100 * (1 - counts[0] / all) ** 0.4;
     Object.assign(cell, { className: verdict, title: `${date}: ${counts[0]} of ${all} good; ${verdict}` });
     cell.style.cssText = `grid-area: ${weekday + 1} / ${week}; background: color-mix(in srgb, var(--raw) ${share}%, var(--calm))`;
     own.grid.append(cell);

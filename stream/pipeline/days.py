@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from stream.messages import Counts, Daily, Verdict
 from stream.pipeline.calendar import Calendar, date_of, midnight
-from stream.pipeline.history import MEASURED, History
+from stream.pipeline.history import History
 from stream.pipeline.output import Output, pack, unpack
 from stream.pipeline.publisher import Publisher
 from stream.pipeline.review import Review
@@ -104,8 +104,8 @@ class Days:
     def _tally(self, day: int, open_from: int | None) -> Tally:
         history, ledger, slots = self._history, self._ledger, self._calendar.slots(day)
         start, stop = max(slots.start, ledger.since), min(slots.stop, history.head + 1)
-        values = history.span(history.values, start, stop).astype(float)
-        measured = history.span(np.frombuffer(history.marks, np.uint8), start, stop) >= MEASURED
+        values = history.span(start, stop)
+        measured = history.measured(start, stop)
         suspect = 0
         for slot, (raw, _) in history.rejected.between(start, stop).items():
             if not self._publish.is_replaceable(slot):

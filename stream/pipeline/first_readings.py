@@ -1,6 +1,7 @@
 """A new series' first readings: each is published at once, and together they show its step."""
 
-from itertools import pairwise
+from collections import Counter
+from itertools import groupby, pairwise
 from statistics import median_low
 
 from msgspec import Struct, field
@@ -15,7 +16,7 @@ from stream.pipeline.track import Track
 from stream.settings import SeriesSettings
 from stream.timestamps import MINUTE
 
-NEEDED = 5
+NEEDED, MOST = 5, 16  # the more are waited for while their spacings disagree
 
 
 def _fault(reading: Reading, settings: SeriesSettings) -> str | None:
@@ -24,6 +25,11 @@ def _fault(reading: Reading, settings: SeriesSettings) -> str | None:
         return "sentinel"
     # A register's advance is not known until its step is.
     return "absent" if settings.cumulative else signatures.unusable(reading.value, settings)
+
+
+def _agree(stamps: list[float]) -> bool:
+    steps = Counter(nearest_step(later - stamp) for stamp, later in pairwise(sorted(stamps)))
+    return max(steps.values()) > steps.total() / 2
 
 
 class FirstReadings(Struct):
@@ -46,10 +52,12 @@ class FirstReadings(Struct):
         time: float = guess.time(guess.slot(reading.ts))
         if any(time == taken for _, taken in self.published):
             time = reading.ts
+        displaced = [earlier for earlier, taken in self.published if taken == time]
+        for stray in displaced:  # it took the place that is this one's own, so it moves to its own
+            self._publish(stray, stray.ts, 0, settings, out)
+        self._publish(reading, time, len(displaced), settings, out)
         self.published.append((reading, time))
-        out.points.append(lone_point(reading, time, UNKNOWN, _fault(reading, settings), settings))
-        out.points[-1].revision += self.floor
-        if len(stamps) < NEEDED:
+        if len(stamps) < NEEDED or not (settings.step or len(stamps) >= MOST or _agree(stamps)):
             return None
         if not settings.step and usual_spacing(stamps) > LONGEST_SPACING:
             del self.published[0]  # too sparse to judge or mend, so it passes through
@@ -57,10 +65,16 @@ class FirstReadings(Struct):
         grid = Grid.through(stamps, settings.step or nearest_step(usual_spacing(stamps)))
         return self._start(grid, settings, out)
 
+    def _publish(
+        self, reading: Reading, time: float, earlier: int, settings: SeriesSettings, out: Output
+    ) -> None:
+        out.points.append(lone_point(reading, time, UNKNOWN, _fault(reading, settings), settings))
+        out.points[-1].revision += self.floor + earlier
+
     def _start(self, grid: Grid, settings: SeriesSettings, out: Output) -> Track:
         """Run the readings through a new track, and publish only what that changes."""
         readings = sorted((reading for reading, _ in self.published), key=lambda r: r.ts)
-        taken, self.published = {time for _, time in self.published}, []
+        taken, self.published = Counter(time for _, time in self.published), []
         first = grid.slot(readings[0].ts)
         track = Track(
             readings[0].series, settings, grid, first - 1, *_first_guess(readings, settings)
@@ -68,23 +82,24 @@ class FirstReadings(Struct):
         if self.floor:
             track.history.floor, track.history.floor_until = self.floor, first + grid.slots(LEAP)
         replay, standing = Output(), set()
-        for reading in readings:
-            if (slot := grid.slot(reading.ts)) > track.history.head:
-                track.history.note_temperature(slot, reading.temperature)
-                track.push(slot, reading.value, replay)
-                if _fault(reading, settings) is None:
-                    standing.add(grid.time(slot))
+        for slot, rivals in groupby(readings, lambda r: grid.slot(r.ts)):
+            reading = min(rivals, key=lambda r: abs(r.ts - grid.time(slot)))
+            track.history.note_temperature(slot, reading.temperature)
+            track.push(slot, reading.value, replay)
+            if _fault(reading, settings) is None:
+                standing.add(grid.time(slot))
         for point in replay.points:
             time = point.ts.timestamp()
             if not (
                 time in standing and point.revision == self.floor + 1 and point.quality == "good"
             ):
-                point.revision += time in taken
+                point.revision += taken[time]
                 out.points.append(point)
         for slot in range(
             max(first, track.history.head - track.history.size + 1), track.history.head + 1
         ):
-            track.history.revise(slot, measured=track.history.is_measured(slot))
+            for _ in range(taken[grid.time(slot)] or 1):
+                track.history.revise(slot, measured=track.history.is_measured(slot))
         out.alerts += replay.alerts
         out.requests += replay.requests
         return track

@@ -1,16 +1,15 @@
 """The recent past of one series: its best values, and what was published about each."""
 
 from datetime import datetime
-from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stream.models.arrays import Floats, Ints
+from stream.models.arrays import Bools, Floats, Ints
 from stream.models.daily_shape import DAYS
 from stream.models.remainders import remainder, with_remainder
 from stream.pipeline.grid import Grid
+from stream.pipeline.marks import Marks
 from stream.pipeline.output import Snapshot, pack, unpack, unpack_into
 from stream.pipeline.rejected import Note, Rejected
 from stream.timestamps import DAY, HOUR
@@ -23,7 +22,7 @@ COLDEST, HOTTEST = -90, 70  # °C; anything beyond is a sensor's fault
 MEASURED = 0x80
 LAST_REVISION = 0x7F
 NO_WEATHER = np.empty(0, np.float32)
-Item = TypeVar("Item", bound=np.generic)
+NO_REMAINDERS = np.empty(0, np.int32)
 
 
 class History:
@@ -33,8 +32,8 @@ class History:
         self.grid, self.head, self.timezone = grid, head, timezone
         self.size = min(KEPT_DAYS * grid.per_day, MOST_SLOTS)
         self.values = np.full(self.size, np.nan, np.float32)
-        self.marks = bytearray(self.size)  # the highest revision so far, plus MEASURED
-        self.remainders = np.zeros(grid.slots(EXACT), np.int32)
+        self.marks = Marks(bytes(self.size))  # the highest revision so far, plus MEASURED
+        self.remainders = NO_REMAINDERS  # until a reading has more than seven digits
         self.rejected = Rejected()  # a slot that is here and yet measured is `suspect`
         # Days before this slot have been summed up, and the next one ends at that.
         self.closed_before, self.day_end = head, head + 1
@@ -61,38 +60,39 @@ class History:
 
     def put_reading(self, slot: int, value: float) -> None:
         self.put(slot, value)
+        if (rest := remainder(value)) and not len(self.remainders):
+            self.remainders = np.zeros(self.grid.slots(EXACT), np.int32)
         if self.head - slot < len(self.remainders):
-            self.remainders[slot % len(self.remainders)] = remainder(value)
+            self.remainders[slot % len(self.remainders)] = rest
 
     def exact(self, slot: int) -> float:
         """Return a measured reading: as it was received if it is recent, or to seven digits."""
-        if self.head - slot < len(self.remainders):
-            rest = int(self.remainders[slot % len(self.remainders)])
-            return with_remainder(self.value(slot), rest)
-        return float(str(self.values[slot % self.size]))
+        recent = self.head - slot < len(self.remainders)
+        rest = int(self.remainders[slot % len(self.remainders)]) if recent else 0
+        return with_remainder(self.value(slot), rest)
 
-    def span(self, ring: NDArray[Item], start: int, stop: int) -> NDArray[Item]:
-        """Return a copy of the slots from `start` up to `stop`, which the ring must hold."""
-        first, length = start % self.size, max(stop - start, 0)
-        return np.concatenate(
-            [ring[first : first + length], ring[: max(first + length - self.size, 0)]]
-        )
+    def span(self, start: int, stop: int) -> Floats:
+        """Return the values of the slots from `start` up to `stop`, which the ring must hold."""
+        first, length, ring = start % self.size, max(stop - start, 0), self.values
+        parts = ring[first : first + length], ring[: max(first + length - self.size, 0)]
+        return np.concatenate(parts, dtype=float)
 
     def is_measured(self, slot: int) -> bool:
-        return self.holds(slot) and self.marks[slot % self.size] >= MEASURED
+        return self.holds(slot) and self.marks[slot] >= MEASURED
 
     def all_measured(self, start: int, stop: int) -> bool:
-        first, last = start % self.size, stop % self.size
-        marks = self.marks[first:last] if first < last else self.marks[first:] + self.marks[:last]
-        return min(marks) >= MEASURED
+        return min(self.marks.between(start, stop)) >= MEASURED
+
+    def measured(self, start: int, stop: int) -> Bools:
+        return np.frombuffer(self.marks.between(start, stop), np.uint8) >= MEASURED
 
     def revision(self, slot: int) -> int:
-        return self.marks[slot % self.size] & LAST_REVISION
+        return self.marks[slot] & LAST_REVISION
 
     def revise(self, slot: int, *, measured: bool) -> int:
         """Return the revision for a new publication of `slot`."""
         revision = min(self.revision(slot) + 1, LAST_REVISION)
-        self.marks[slot % self.size] = revision + MEASURED * measured
+        self.marks[slot] = revision + MEASURED * measured
         if slot < self.closed_before:
             first, last = self.reopened or (slot, slot)
             self.reopened = min(first, slot), max(last, slot)
@@ -102,14 +102,14 @@ class History:
         """Return one revision that outranks all so far of `slots`, and that later ones outrank."""
         revision = min(max(map(self.revision, slots)) + 1, LAST_REVISION)
         for slot in slots:
-            self.marks[slot % self.size] = revision
+            self.marks[slot] = revision
         return revision
 
     def advance(self, head: int) -> None:
         """Make the slots up to `head` unknown and unpublished."""
         for slot in range(max(self.head, head - self.size) + 1, head + 1):
             self.values[slot % self.size] = np.nan
-            self.marks[slot % self.size] = self.floor * (slot <= self.floor_until)
+            self.marks[slot] = self.floor * (slot <= self.floor_until)
         self.head = head
 
     def forget_old(self) -> None:
@@ -174,14 +174,14 @@ class History:
         self.values[slots % self.size] = np.interp(
             times, old_times, old.values[past % old.size], left=np.nan
         )
-        published = max(mark & LAST_REVISION for mark in old.marks)
-        self.marks[:] = bytes([published]) * self.size
+        published = max(mark & LAST_REVISION for mark in old.marks.between(0, old.size))
+        self.marks = Marks(bytes([published]) * self.size)
 
     def snapshot(self) -> Snapshot:
         return {
             "heads": pack((self.head, self._weather_head, self.floor, self.floor_until)),
             "values": self.values.tobytes(),
-            "marks": bytes(self.marks),
+            "marks": bytes(self.marks.between(0, self.size)),
             "rejected": pack(self.rejected.between(self.head - self.size + 1, self.head + 1)),
             "remainders": self.remainders.tobytes(),
             "reopened": pack(self.reopened or ()),
@@ -192,15 +192,12 @@ class History:
         heads = unpack(snapshot["heads"], tuple[int, int, int, int])
         self.head, self._weather_head, self.floor, self.floor_until = heads
         unpack_into(self.values, snapshot["values"])
-        self.marks[:] = snapshot["marks"]
+        self.marks = Marks(snapshot["marks"])
         self.rejected.update(unpack(snapshot["rejected"], dict[int, Note]))
         if self._weather_head:
             self._start_weather()
             unpack_into(self._weather, snapshot["weather"])
-        if "remainders" in snapshot:
-            unpack_into(self.remainders, snapshot["remainders"])
-            reopened = unpack(snapshot["reopened"], list[int])
-            self.reopened = (reopened[0], reopened[1]) if reopened else None
-        else:  # format 1 kept seven digits
-            for slot in range(self.head - len(self.remainders) + 1, self.head + 1):
-                self.put_reading(slot, float(str(self.values[slot % self.size])))
+        if remainders := snapshot.get("remainders"):  # format 1 had neither of these
+            self.remainders = np.frombuffer(remainders, np.int32).copy()
+        if reopened := "reopened" in snapshot and unpack(snapshot["reopened"], list[int]):
+            self.reopened = reopened[0], reopened[1]

@@ -13,7 +13,7 @@ from stream.models.odd_days import Finding, examine
 from stream.models.replays import copied
 from stream.pipeline.calendar import Calendar, date_of
 from stream.pipeline.episodes import duration
-from stream.pipeline.history import MEASURED, History
+from stream.pipeline.history import History
 from stream.pipeline.output import Output
 from stream.pipeline.publisher import Publisher
 from stream.settings import SeriesSettings
@@ -37,9 +37,8 @@ class Review:
         self._history, self._day, self._today = history, day, calendar.slots(day)
         self._days = range(min(calendar.day(history.head - history.size) + 1, day), day + 1)
         self._first = calendar.first_slot(self._days.start)
-        self._values = history.span(history.values, self._first, self._today.stop).astype(float)
-        marks = history.span(np.frombuffer(history.marks, np.uint8), self._first, self._today.stop)
-        self._measured: Bools = marks >= MEASURED
+        self._values = history.span(self._first, self._today.stop)
+        self._measured = history.measured(self._first, self._today.stop)
         self._received = np.where(self._measured, self._values, np.nan)
         # What an earlier review replaced is judged as received, or a new habit could never stick.
         for slot, (raw, reason) in history.rejected.between(self._first, self._today.stop).items():

@@ -76,7 +76,7 @@ class Track:
             if band is not None:
                 low, high = band
                 history.head = slot
-                history.marks[slot % history.size] = MEASURED + 1
+                history.marks[slot] = MEASURED + 1
                 ts = to_datetime(slot * self.grid.step + self.grid.phase)
                 out.points.append(
                     Point(self.series, ts, value, value, "good", "measured", None, low, high, 1)
@@ -238,7 +238,7 @@ class Track:
         for past in range(start, slot):
             raw = last if np.float32(last) == history.value(past) else history.exact(past)
             self._predict(past)
-            history.marks[past % history.size] -= MEASURED
+            history.marks[past] -= MEASURED
             self._reject(past, raw, reason, out)
         if start == slot:
             self._open(slot, reason, last, out)

@@ -19,3 +19,7 @@ def compile_kernels() -> None:
         cleaner.push(Reading("warm-up", hour * HOUR, faults.get(hour, value)), out)
     if cleaner.track:
         cleaner.track.forecasts(1, 1)
+
+
+if __name__ == "__main__":
+    compile_kernels()

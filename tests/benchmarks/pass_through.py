@@ -21,7 +21,7 @@ async def with_faust(broker, source, target):
     import faust
 
     app = faust.App(target, broker=f"kafka://{broker}", web_enabled=False, topic_partitions=4)
-    app.conf.key_serializer, copies = "raw", app.topic(target)
+    copies = app.topic(target)
 
     @app.agent(app.topic(source))
     async def copy(stream):

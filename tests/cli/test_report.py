@@ -94,8 +94,8 @@ def test_the_calendar_has_every_day_and_leads_to_it(page):
 
 def test_the_slider_sets_the_bandwidth_of_the_smoothing_curve(page):
     lengths = []
-    for key, shown in (("Home", "(900 s)"), ("End", "(43200 s)")):
+    for key, shown in (("End", "(43200 s)"), ("Home", "(900 s)")):
         page.press("#bandwidth", key)
         expect(page.locator("#smoothing")).to_contain_text(shown)
         lengths.append(pixels(page, "#chart", "smooth"))
-    assert lengths[0] > 1.5 * lengths[1] > 0  # the wider, the straighter
+    assert lengths[1] > 1.5 * lengths[0] > 0  # the wider, the straighter

@@ -51,8 +51,8 @@ def test_all_that_is_left_out_is_said_in_one_line(table):
     assert opened.understood().partition(": ")[2] == (
         'CSV in utf-8 with semicolons; times in "time"; readings in "a"; ignored "note"; decimal '
         'commas; cells of text taken as absent: 1, such as "Bad Input" in line 3; skipped rows '
-        'with no data: 1, such as "Sum 1,5" in line 4; timestamps with no offset are taken as UTC (if '
-        "local, pass --timezone)."
+        'with no data: 1, such as "Sum 1,5" in line 4; timestamps with no offset are taken as '
+        "UTC (if local, pass --timezone)."
     )
 
 

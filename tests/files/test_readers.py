@@ -70,6 +70,7 @@ def test_the_hour_that_a_clock_change_repeats_is_told_apart(table, order):
         (f'timestamp,value\n{NOON},"1,234"\n', "line 2: .* could be 1234 or 1.234.* --decimal"),
         (f"timestamp;value\n{NOON};1.234\n", "line 2: .* could be 1.234 or 1234.* --decimal"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text, a workbook nor Parquet"),
+        (PLAIN.replace("a,", "üö,").encode() + b"\xe9", "line 4: a byte is not UTF-8.* --encoding"),
         (b"PAR1 and no more", "the Parquet cannot be read"),
         ('{"ts": 1}\n{"ts"\n', "line 2: not JSON"),
         ('<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "XML cannot be read"),

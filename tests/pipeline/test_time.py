@@ -244,3 +244,9 @@ def test_a_dropout_just_after_a_change_of_step_is_caught():
     values[NOON + 20 : NOON + 60] = 0
     feed = [r for i, r in enumerate(readings(values)) if i < NOON or i % 2 == 0]
     assert {p.reason for p in winners(push(feed).points) if p.raw == 0} == {"dropout"}
+
+
+def test_stray_stamps_among_the_first_readings_neither_set_the_step_nor_displace_a_reading():
+    seconds = [0, 300, 454, 580, *range(600, 9000, 300)]
+    feed = [Reading("a", MONDAY + s, 1000.0 + n) for n, s in enumerate(seconds)]
+    assert [point.raw for point in winners(push(feed).points)] == [r.value for r in feed]
