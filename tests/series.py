@@ -9,6 +9,7 @@ from stream.files.weights import load_weights
 from stream.lab.feeds import feeder
 from stream.lab.load_simulator import MONDAY
 from stream.messages import Reading
+from stream.models.plain_inpainting import PlainInpainter
 from stream.pipeline.cleaner import Cleaner
 from stream.pipeline.inpaint import answer
 from stream.pipeline.offline import Winners
@@ -84,9 +85,7 @@ def close(value, truth, share=0.05):
 
 @cache
 def inpainter():
-    from stream.models.inpainting import Inpainter
-
-    return Inpainter(load_weights("inpaint"))
+    return PlainInpainter(load_weights("inpaint"))
 
 
 def answered(requests, **settings):

@@ -38,8 +38,9 @@ import sys
 from stream.cli.main import main
 assert "numpy" not in sys.modules
 for line in ("simulate fleet --hours 0.1 -o f.csv", "soc f.csv -o s.csv",
-             "simulate load --days 2 --faults 0 -o l.csv", "clean l.csv -o c.csv"):
+             "simulate load --days 9 --faults 0.3 -o l.csv", "clean l.csv -o c.csv"):
     assert main(line.split()) == 0
+assert "bert_pin" in open("c.csv").read()
 print("torch" in sys.modules)
 """
     assert (

@@ -1,6 +1,8 @@
 """The `gridsieve` command."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -64,6 +66,9 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Return 0 if done, 2 for bad input or usage, and 1 for anything else."""
     arguments = build_parser().parse_args(argv)
+    if argv is None:  # the process is ours: spare it seconds of walking the libraries' objects
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

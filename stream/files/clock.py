@@ -34,6 +34,7 @@ PARTS = {  # columns of numbers that together tell a time
 }
 ENDING = re.compile(r"\b(ending|end|he|bis|fin|to|until)\b|hourending")
 FIRST_DAY = date(1970, 1, 1).toordinal()
+WALL_EPOCH = datetime.fromisoformat("1970-01-01")
 SERIAL_DAYS = 25_569  # a spreadsheet's number for 1970-01-01
 
 
@@ -148,7 +149,7 @@ class Clock:
             raise type(error)(str(self._table.error(str(error)))) from None
 
     def _read_plain(self, text: str) -> float | None:
-        """Return ISO 8601 or an epoch number, unless it is on a local clock."""
+        """Return ISO 8601 or an epoch number, unless a clock change is near."""
         try:
             moment = datetime.fromisoformat(text) if text[4:5] == "-" else None
         except ValueError:
@@ -159,10 +160,16 @@ class Clock:
                 if is_epoch(text)
                 else None
             )
-        if moment.tzinfo is None and self.zone:
+        if moment.tzinfo is not None:
+            return timestamps.from_datetime(moment)
+        wall = (moment - WALL_EPOCH).total_seconds()
+        if not DAY <= wall < timestamps.LATEST:
             return None
-        self._table.assumed_utc |= moment.tzinfo is None
-        return timestamps.from_datetime(moment)
+        if self.zone is None:
+            self._table.assumed_utc = True
+            return wall
+        offset = steady_offset(int(wall // DAY), self.zone)
+        return None if offset is None else wall - offset
 
     def _parse(self, cell: str) -> Stamp:
         text = unwrapped(cell)

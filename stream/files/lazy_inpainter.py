@@ -6,12 +6,13 @@ from functools import cached_property
 from stream.files.weights import load_inpainting_weights
 from stream.models.arrays import Floats
 from stream.models.gap_window import Candidates, Gap
+from stream.models.plain_inpainting import PlainInpainter
 from stream.pipeline.inpaint import Model
 from stream.settings import Settings
 
 
 class LazyInpainter:
-    """Checks its model file at once, but imports torch only if there is a long gap to fill."""
+    """Checks its model file at once, and imports torch only if a published preset needs it."""
 
     def __init__(self, settings: Settings) -> None:
         self._weights = load_inpainting_weights(settings)
@@ -19,6 +20,8 @@ class LazyInpainter:
 
     @cached_property
     def _model(self) -> Model:
+        if not self._weights.is_published_preset:
+            return PlainInpainter(self._weights)
         from stream.models.inpainting import Inpainter
 
         return Inpainter(self._weights)

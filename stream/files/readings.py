@@ -1,8 +1,8 @@
 """Files of load readings: long, wide, side by side, or a day per row."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from operator import attrgetter
+from collections.abc import Iterable, Iterator
+from operator import attrgetter, itemgetter
 from typing import TypeVar
 
 from stream.errors import InputError
@@ -94,34 +94,47 @@ def _describe(table: Table, blocks: dict[Clock, Columns]) -> None:
     table.notes |= {role: f"{role} {listed(places)}" for role, places in roles.items() if places}
 
 
-def _celsius(table: Table, column: int | None) -> Callable[[list[str]], float | None]:
-    if column is None:
-        return lambda _: None
-    if words(table.header[column]).endswith("f"):
-        return lambda row: None if (f := table.number(row, column)) is None else (f - 32) / 1.8
-    return lambda row: table.number(row, column)
-
-
 def _read_rows(table: Table, blocks: dict[Clock, Columns]) -> Iterator[Reading]:
     _describe(table, blocks)
-    number, header, only = table.number, table.header, default_name(table)
-    readers = [(clock, c, _celsius(table, c.weather)) for clock, c in blocks.items()]
-    for row in table:
-        for clock, columns, celsius in readers:
-            if len(readers) > 1 and not any(row[p].strip() for p in columns.values):
-                continue  # this table is shorter than the one beside it
-            key = "/".join([table.name(row, place) for place in columns.keys])
-            try:
-                ts, warmth = clock.read(row, key), celsius(row)
-            except SkippedTimeError:
-                if any(number(row, place) is not None for place in columns.values):
-                    raise
-                continue  # an empty row stands in for the hour that the clocks skipped
-            if columns.is_long:
-                name = key or (only if len(readers) == 1 else header[columns.values[0]])
-                yield Reading(name, ts, number(row, columns.values[0]), warmth)
-                continue
-            for place in columns.values:
-                if (value := number(row, place)) is not None:
-                    name = f"{key}/{header[place]}" if key else header[place]
-                    yield Reading(name, ts, value, warmth)
+    if len(blocks) == 1:
+        return _read_block(table, table, *blocks.popitem(), default_name(table))
+    return (
+        reading
+        for clock, columns in blocks.items()
+        if columns.values
+        for reading in _read_block(
+            table, _filled(table, columns.values), clock, columns, table.header[columns.values[0]]
+        )
+    )
+
+
+def _filled(table: Table, places: list[int]) -> Iterator[list[str]]:
+    """Yield the rows of one of several tables side by side, which may differ in length."""
+    return (row for row in table if any(row[place].strip() for place in places))
+
+
+def _read_block(
+    table: Table, rows: Iterable[list[str]], clock: Clock, columns: Columns, only: str
+) -> Iterator[Reading]:
+    number, time, header = table.number, clock.read, table.header
+    keys, values, weather = columns.keys, columns.values, columns.weather
+    in_fahrenheit = weather is not None and words(header[weather]).endswith("f")
+    key_cells, key, warmth = itemgetter(*keys) if keys else None, "", None
+    known: dict[object, str] = {}
+    for row in rows:
+        if key_cells and not (key := known.get(cells := key_cells(row), "")):
+            key = known[cells] = "/".join(table.name(row, place) for place in keys)
+        try:
+            ts = time(row, key)
+        except SkippedTimeError:
+            if any(number(row, place) is not None for place in values):
+                raise
+            continue  # an empty row stands in for the hour that the clocks skipped
+        if weather is not None and (warmth := number(row, weather)) is not None and in_fahrenheit:
+            warmth = (warmth - 32) / 1.8
+        if columns.is_long:
+            yield Reading(key or only, ts, number(row, values[0]), warmth)
+            continue
+        for place in values:
+            if (value := number(row, place)) is not None:
+                yield Reading(f"{key}/{header[place]}" if key else header[place], ts, value, warmth)

@@ -16,6 +16,7 @@ from stream.files.source import Exact, Row, Rows, Source
 from stream.files.time_columns import OWN_NAMES, find_clocks
 
 TIME_COLUMNS = OWN_NAMES
+BLANK = "\x1a \t\xa0"
 SAMPLE = 1000  # rows
 
 
@@ -53,7 +54,7 @@ class Table:
         self._read_top()
 
     def _filled(self) -> Rows:
-        return (r for r in self.source.rows() if any(r[1]) and "".join(r[1]).strip("\x1a \t\xa0"))
+        return (pair for pair in self.source.rows() if "".join(pair[1]).strip(BLANK))
 
     def _read_top(self) -> None:
         if not (top := list(islice(self._filled(), SAMPLE))):
@@ -102,9 +103,14 @@ class Table:
 
     def __iter__(self) -> Iterator[Row]:
         width, anchor, found = self._width, self._anchor or 0, False
-        for line, row in islice(self._filled(), self._first, None):
+        rows = self.source.rows()
+        for _ in range(self._first):
+            next(row for _, row in rows if "".join(row).strip(BLANK))
+        for line, row in rows:
             self.line = line
             if len(row) != width or not row[anchor][:1].isdigit():
+                if not "".join(row).strip(BLANK):
+                    continue
                 if self._is_aside(row):
                     self.skip("skipped rows with no data", " ".join(row))
                     continue

@@ -121,9 +121,10 @@ def csv_source(content: Content, encoding: str, separator: str | None) -> Source
         with lines_of(content, encoding) as lines:
             reader = csv.reader(lines, delimiter=chosen, skipinitialspace=True, strict=True)
             try:
+                if declared:
+                    next(filter(any, reader))
                 for row in reader:
-                    if not (declared and row and row[0].lower().startswith("sep=")):
-                        yield reader.line_num, row
+                    yield reader.line_num, row
             except csv.Error as error:
                 where = f"{content.path}, line {reader.line_num}"
                 raise InputError(f"{where}: broken CSV: {error}.") from None

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from stream.models.gap_filler import REACH
 from stream.models.gap_window import CHANNELS, TOKENS
-
-REACH = 3.2  # bins are even in asinh(error), out to this far
 
 
 @dataclass(frozen=True)

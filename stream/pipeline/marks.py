@@ -32,8 +32,8 @@ class Marks:
         return (self._open.get(number) or self._opened(number))[place]
 
     def __setitem__(self, slot: int, mark: int) -> None:
-        number, place = divmod(slot % self._size, PAGE)
-        (self._open.get(number) or self._opened(number))[place] = mark
+        slot %= self._size
+        (self._open.get(slot // PAGE) or self._opened(slot // PAGE))[slot % PAGE] = mark
 
     def between(self, start: int, stop: int) -> bytearray:
         """Return those of the slots from `start` up to `stop`.

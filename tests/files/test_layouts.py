@@ -94,7 +94,7 @@ def test_numbered_buses_with_several_quantities(table):
 
 def test_tables_side_by_side_each_keep_their_times(table):
     found = read_readings(table(f"Date,a,,Date,b\n{T0},1,,{T1},7\n{T1},2,,,\n"))
-    assert [(r.series, r.ts - NOON) for r in found] == [("a", 0), ("b", 300), ("a", 300)]
+    assert [(r.series, r.ts - NOON) for r in found] == [("a", 0), ("a", 300), ("b", 300)]
 
 
 def test_flags_override_each_guess(table):

@@ -7,7 +7,7 @@ import numpy as np
 from stream.files.weights import load_weights
 from stream.lab.feeds import feeder, with_faults
 from stream.lab.trial import to_readings
-from stream.models.inpainting import Inpainter
+from stream.models.plain_inpainting import PlainInpainter
 from stream.pipeline.offline import clean_readings
 from stream.settings import Settings
 from tests.integration.rig import by_series
@@ -25,5 +25,7 @@ def faulty_feed(series=6, days=20, seed=0):
 
 def undisturbed(feed, inpaint=True):
     """Return the winning points and the alerts."""
-    out = clean_readings(feed, Settings(), Inpainter(load_weights("inpaint")) if inpaint else None)
+    out = clean_readings(
+        feed, Settings(), PlainInpainter(load_weights("inpaint")) if inpaint else None
+    )
     return by_series(out.points), set(out.alerts)

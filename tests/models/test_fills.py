@@ -11,6 +11,7 @@ from stream.models import published_bert_pin as published
 from stream.models.bert_pin import BertPin, quantiles, soft_bins
 from stream.models.gap_window import Gap
 from stream.models.inpainting import Inpainter
+from stream.models.plain_inpainting import PlainInpainter
 from stream.models.spline import smoothing_spline
 
 
@@ -120,3 +121,11 @@ def test_the_published_loss_weighs_the_masked_part_four_to_one():
     assert published.loss(logits, tokens, truth).item() == pytest.approx(
         (0.2 / 4 + 0.8) * np.log(200)
     )
+
+
+def test_numpy_gives_the_fills_and_the_candidates_that_torch_does():
+    weights, cut = load_weights("inpaint"), gaps(3600, 3) + gaps(86_400, 3)
+    plain, usual = PlainInpainter(weights), Inpainter(weights)
+    assert np.hstack(plain.fill(cut)) == pytest.approx(np.hstack(usual.fill(cut)), rel=1e-12)
+    ours, theirs = (model.candidates(cut, 3, "iterative")[-1].curves for model in (plain, usual))
+    assert ours == pytest.approx(theirs, rel=1e-12)
