@@ -1,15 +1,22 @@
 """The manual's examples work, and it names all that there is."""
 
+import json
+import random
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import msgspec
 import pytest
 
 from stream import messages
+from stream.cli.main import build_parser
 from stream.daemon.metrics import registry_of
 from stream.decoding import decode_readings
-from stream.settings import FleetSettings, SeriesSettings, Settings, load_settings
+from stream.schemas import schemas
+from stream.settings import FleetSettings, ReadingSource, SeriesSettings, Settings, load_settings
+from tests.series import load, push, readings, winners, without
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,17 +26,54 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_readmes_file_commands_run(gridsieve, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["README.md", "docs/getting-started.md", "docs/planning.md"])
+def test_the_file_commands_run(gridsieve, tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
-    for line in blocks("README.md", "sh")[1].splitlines():
-        gridsieve(*line.split()[1:])
-    assert {path.name for path in tmp_path.iterdir()} >= {"clean.csv", "alerts.jsonl", "soc.csv"}
+    lines = [line.split() for line in "".join(blocks(page, "sh")).splitlines()]
+    for program, *arguments in lines:
+        if program == "gridsieve":
+            gridsieve(*arguments)
+    named = {word for line in lines for word in line if re.fullmatch(r"\w+\.[a-z]+", word)}
+    assert {path.name for path in tmp_path.iterdir()} == named != set()
+
+
+def test_the_commands_that_need_a_broker_or_long_training_have_real_flags():
+    text = "".join(block for page in PAGES for block in blocks(page, "console"))
+    lines = re.findall(r"\$ gridsieve ([^&\n]*)", text.replace("\\\n", ""))
+    assert len([build_parser().parse_args(line.split()) for line in lines]) > 5
+
+
+def test_the_notebook_example_runs(gridsieve, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    gridsieve("simulate", "load", "--days", 4, "-o", "load.csv")
+    exec(blocks("docs/python.md", "python")[0], names := {})
+    assert set(names["cleaned"]["quality"]) >= {"good", "estimated"}
+
+
+def test_the_upsert_keeps_the_winning_revisions_in_any_order():
+    points = push(readings(without(load(days=3), 200, 203))).points
+    create, upsert = blocks("docs/python.md", "sql")[0].split("\n\n")
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.execute(create)
+        database.executemany(
+            upsert, map(msgspec.to_builtins, random.Random(0).sample(points, len(points)))
+        )
+        stored = database.execute("SELECT value, revision FROM load_clean ORDER BY ts").fetchall()
+    assert stored == [(point.value, point.revision) for point in winners(points)]
+    assert len(stored) < len(points)
+
+
+def test_the_published_schemas_are_current():
+    files = (ROOT / "docs/schemas").iterdir()
+    assert {
+        f.name.removesuffix(".schema.json"): json.loads(f.read_text()) for f in files
+    } == schemas()
 
 
 def test_the_example_messages_have_the_real_fields():
     reading, *outputs = blocks("docs/topics.md", "json")
     assert decode_readings(reading.encode())[1] is None
-    kinds = messages.Point, messages.Estimate, messages.Alert, messages.DeadLetter
+    kinds = messages.Point, messages.Daily, messages.Estimate, messages.Alert, messages.DeadLetter
     for text, kind in zip(outputs, kinds, strict=True):
         assert msgspec.json.decode(
             messages.encode(msgspec.json.decode(text, type=kind))
@@ -37,12 +81,13 @@ def test_the_example_messages_have_the_real_fields():
 
 
 def test_the_example_settings_load_and_every_setting_is_described(tmp_path):
-    (path := tmp_path / "example.toml").write_text(*blocks("docs/settings.md", "toml"))
-    assert load_settings(path, {}).for_fleet("north").devices == 1200
+    for text in (block for page in PAGES for block in blocks(page, "toml")):
+        (path := tmp_path / "example.toml").write_text(text)
+        assert load_settings(path, {}) != Settings()
     named = set(re.findall(r"`\[*(\w+)]*`", (ROOT / "docs/settings.md").read_text()))
     assert {
         name
-        for kind in (Settings, SeriesSettings, FleetSettings)
+        for kind in (Settings, SeriesSettings, FleetSettings, ReadingSource)
         for name in kind.__struct_fields__
     } <= named
 
