@@ -47,6 +47,7 @@ def run(settings: Settings) -> None:
         if "clean" in built:
             _load_kernels()
         gc.freeze()  # or each full collection would stall the readings while it walks the libraries
+        sys.setswitchinterval(0.001)  # Faust fetches in threads, which a busy loop would hold up
         try:
             uvloop.run(_serve([built[name] for name in ROLES if name in built], settings))
         except KafkaError as error:

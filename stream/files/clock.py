@@ -75,9 +75,9 @@ class Clock:
         self.ending = table.hints.hour_ending
         if self.ending is None:
             stated = ENDING.search(words(heading)) and "start" not in words(heading)
-            self.ending = bool(stated) or any(
-                re.search(r"(?<![-:\d]) ?\b24(:00|$)", c[8:]) for c in cells
-            )
+            hours = (row[self._parts["hour"]] for row in table.sample if "hour" in self._parts)
+            at_24 = "24" in hours or any(re.search(r"[ T](?<![-\u2013] )24:00", c) for c in cells)
+            self.ending = bool(stated) or at_24
         # 00:00-00:15 is a range if its second half keeps changing, and else a time and an offset.
         self._ranges = (
             len({f[0] for c in cells if (f := re.search(r"(?<=:\d\d)-\d\d?:\d\d$", c))}) > 2

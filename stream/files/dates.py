@@ -41,6 +41,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _RANGE = re.compile(r"(?:[-\u2013\u2014~] |[\u2013\u2014~/]|to |bis )\s*\w.*", re.IGNORECASE)
+_HOURS = re.compile(r"([012]?\d) ?[-\u2013] ?([012]?\d)")  # as in 13-14
 _ZONE = re.compile(r"\(?((?:UTC|GMT)?\s?[-+]\d\d?(?::?\d\d)?|[A-Za-z]+(?:/[A-Za-z_]+)*|\*)\)?\s*")
 _NUMERIC = re.compile(r"(?<![\d/.-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
 
@@ -97,6 +98,8 @@ def parse_stamp(text: str, dayfirst: Callable[[str], bool]) -> Stamp | None:
     """
     if len(text) > 100:
         return None
+    if (hours := _HOURS.fullmatch(text)) and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        text = f"{hours[1]}:00"
     day = _DATE.match(text)
     clock = _CLOCK.match(text, day.end() if day else 0)
     if not day and not (clock and (":" in text or clock["half"])):

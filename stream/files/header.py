@@ -15,7 +15,9 @@ TIME_NAME = re.compile(
     r"time|date|datum|zeit|fecha|tijd|heure|hour|period|interval|start|stamp|epoch"
     r"|\b(ts|dt|day|data|mtu|tag|utc|gmt|from|von|ora|hora|end|t)\b"
 )
-_TOTAL = re.compile(r"\W*((grand|sub)? ?total|sum|gesamt|somm|average|mean|avg|min|max|count|rows)")
+_TOTAL = re.compile(
+    r"\W*((grand|sub)? ?total|sum|gesamt|somm|average|mean|avg|min|max|count|end of)"
+)
 _EPOCH = re.compile(r"(\d{9,10}|\d{13}|\d{16}|\d{19})(\.\d*)?")
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from stream.files.clock import Clock, part_of
 from stream.files.header import words
+from stream.files.numbers import unwrapped
 from stream.files.source import Row
 from stream.files.table import Table
 
@@ -37,8 +38,11 @@ class Columns:
 def _holds_labels(table: Table, place: int) -> bool:
     """Say whether a column's numbers are names or codes, and not readings."""
     name = words(table.header[place])
-    whole = all(re.fullmatch(r"\s*\d*\s*", row[place]) for row in table.sample)
-    labelled = any(pattern.fullmatch(name) for pattern in (IDENTIFIER, STATUS, COUNTER))
+    cells = {unwrapped(row[place]) for row in table.sample} - {""}
+    whole = all(cell.isdecimal() for cell in cells)
+    labelled = any(pattern.fullmatch(name) for pattern in (IDENTIFIER, STATUS, COUNTER)) or (
+        0 < len(cells) <= len(table.sample) / 4 and min(map(len, cells)) >= 10  # a serial number
+    )
     return (
         not table.header[place]
         or name == "label"
@@ -99,6 +103,9 @@ def find_keys(table: Table, clock: Clock, candidates: list[int], *, alone: bool)
         if repeats([*keys, best]) > 0.9 * repeats(keys):
             break
         keys.append(best)
+    for key in keys[:-1]:  # a region adds nothing to the names of its zones
+        if repeats(others := [other for other in keys if other != key]) == repeats(keys):
+            keys = others
     return sorted(keys) or named[:1] * alone
 
 

@@ -1,9 +1,11 @@
 """A file as named columns of text, with errors that say where."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from datetime import tzinfo
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 
 from stream.errors import InputError
@@ -17,6 +19,7 @@ from stream.files.time_columns import OWN_NAMES, find_clocks
 
 TIME_COLUMNS = OWN_NAMES
 BLANK = "\x1a \t\xa0"
+MANY = 20  # cells
 SAMPLE = 1000  # rows
 
 
@@ -225,12 +228,21 @@ class Table:
         mark = self.hints.decimal or decimal_mark(row[column] for row in self.sample)
         if not mark and -1 not in self._marks:
             numeric = [p for p, kind in enumerate(self.kinds) if kind in ("number", "empty")]
-            cells = (row[p] for row in self.scan() for p in numeric)
-            self._marks[-1] = decimal_mark(cells) or ""
+            self._marks[-1] = decimal_mark(row[p] for row in self.scan() for p in numeric) or ""
         mark = mark or self._marks[-1]
-        # Where commas are decimal marks the separator is a semicolon, so elsewhere 1.234 is plain.
-        if not mark and self.source.separator != ";":
-            mark = "" if any("," in row[column] for row in self.sample) else "."
+        cells = [row[column].strip() for row in self.sample]
+        marked = Counter(found[0] for cell in cells if (found := re.search("[.,]", cell)))
+        commonest, count = max(marked.items(), key=itemgetter(1), default=(".", 0))
+        if not mark and count >= MANY:
+            # So many cells with three decimals would not stand beside whole numbers. Nor do those
+            # who write decimal commas put commas between the cells.
+            whole = any(re.fullmatch(r"[1-9]\d{0,2}", cell) for cell in cells)
+            separator = self.source.separator
+            if (whole and separator == ";") if commonest == "." else (whole or separator == ","):
+                mark = "." if commonest == "," else ","
+                self.notes["thousands"] = f'"{commonest}" between thousands (or pass --decimal)'
+        if not mark and commonest == "." and self.source.separator != ";":
+            mark = "."
         if mark == ",":
             self.notes["decimal"] = "decimal commas"
         return mark

@@ -71,12 +71,12 @@ def _code_page(content: Content, block: bytes) -> str:
         ]
         if best == ["euc_kr"] and not fits[0].coherence:  # a few Chinese words look the same
             best.append("gb2312")
-        if best[1:]:
+        if best[1:] and "cp932" not in best:  # the others would take its bytes by chance
             raise InputError(
                 f"{content.path}: its text could be {' or '.join(best)}. Pass --encoding."
             )
         if best:
-            return best[0]
+            return "cp932" if "cp932" in best else best[0]
     return "cp850" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", block) else "cp1252"
 
 

@@ -2,10 +2,11 @@
 
 import re
 from itertools import pairwise
+from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from stream.files.clock import ENDING, Clock, is_serial, part_of
-from stream.files.dates import shape_of
+from stream.files.dates import Stamp, shape_of
 from stream.files.header import TIME_NAME, is_epoch, words
 
 if TYPE_CHECKING:
@@ -45,24 +46,35 @@ def find_clocks(table: "Table") -> list[Clock]:
 
 
 def _best_columns(table: "Table", block: range, dated: list[int]) -> list[int]:
-    def merit(place: int) -> tuple[bool, ...]:
-        name = words(table.header[place])
-        stamps = [shape_of(row[place]) for row in table.sample[:50]]
-        has_time = any(stamp is None or stamp.seconds for stamp in stamps)
-        absolute = "utc" in name or any(stamp and stamp.zone for stamp in stamps)
-        other = bool(re.search(r"updat|creat|modif|publi|receiv|insert|issue", name))
-        varies = len({row[place] for row in table.sample}) > 1
-        return name in OWN_NAMES[:2], not other, varies, has_time, not ENDING.search(name), absolute
-
     parts: dict[str | None, int] = {}
     for place in sorted(block, key=lambda p: bool(ENDING.search(words(table.header[p])))):
         parts.setdefault(part_of(table, place), place)
     within_a_day = next(([parts[p]] for p in ("clock", "hour", "period") if p in parts), [])
     if within_a_day == [parts.get("hour")]:
         within_a_day += [parts[p] for p in ("minute", "period") if p in parts][:1]
+
+    def stamps(place: int) -> list[Stamp | None]:
+        return [shape_of(row[place]) for row in table.sample[:50]]
+
+    def completed(place: int) -> list[int]:
+        has_time = any(stamp is None or stamp.seconds for stamp in stamps(place))
+        return [place] if has_time else [place, *within_a_day]
+
+    counts = {p: len(set(map(itemgetter(*completed(p)), table.sample))) for p in dated}
+
+    def merit(place: int) -> tuple[bool, ...]:
+        name = words(table.header[place])
+        return (
+            name in OWN_NAMES[:2],
+            not re.search(r"updat|creat|modif|publi|receiv|insert|issue|revis", name),
+            counts[place] > 0.9 * max(counts.values()),
+            "utc" in name or any(stamp and stamp.zone for stamp in stamps(place)),
+            not ENDING.search(name),
+            len(completed(place)) == 1,
+        )
+
     if dated:
-        best = max(dated, key=merit)
-        return [best] if merit(best)[3] else [best, *within_a_day]
+        return completed(max(dated, key=merit))
     if parts.keys() >= {"year", "month", "day"}:
         return [parts["year"], parts["month"], parts["day"], *within_a_day]
     return []

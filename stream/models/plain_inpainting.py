@@ -18,7 +18,8 @@ class PlainInpainter(GapFiller):
         self._tensors = {name: tensor.astype(float) for name, tensor in weights.tensors.items()}
 
     def _linear(self, name: str, x: Floats) -> Floats:
-        return x @ self._tensors[f"{name}.weight"].T + self._tensors[f"{name}.bias"]
+        out: Floats = x @ self._tensors[f"{name}.weight"].T + self._tensors[f"{name}.bias"]
+        return out
 
     def _normed_linear(self, name: str, x: Floats) -> Floats:
         normed = (x - x.mean(-1, keepdims=True)) / np.sqrt(x.var(-1, keepdims=True) + 1e-5)

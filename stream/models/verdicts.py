@@ -10,7 +10,7 @@ from stream.models.remainders import remainder
 SELDOM = 6  # a series seldom repeats itself if a run this long counts as frozen
 UNJUDGED = 6  # a series' first readings
 
-# What `observe` says of a reading. It is learnt only if ACCEPTED.
+# What `observe` says of a reading. It is learnt only if ACCEPTED, and if it had a forecast.
 ACCEPTED, DOUBTED, FROZEN, LINGERING, IDLING, FOLLOWS_SPIKE = range(6)
 
 
@@ -106,7 +106,7 @@ def observe(model: Records, values: Singles, slot: int, value: float) -> tuple[i
     predict(model, values, slot, 1)
     verdict = judge(model, value)
     low, _, high = expected(model)
-    if verdict == ACCEPTED:
+    if verdict == ACCEPTED and not np.isnan(low):
         learn(model, values, slot, value, 1)
     return verdict, low, high
 
@@ -119,11 +119,9 @@ def follow(
     rest = remainder(value)
     if rest and not len(remainders):  # there is nowhere to keep them yet
         return None
-    predict(model, values, slot, 1)
-    low, _, high = expected(model)
-    if np.isnan(low) or judge(model, value) != ACCEPTED:
+    verdict, low, high = observe(model, values, slot, value)
+    if verdict != ACCEPTED or np.isnan(low):
         return None
-    learn(model, values, slot, value, 1)
     if len(remainders):
         remainders[slot % len(remainders)] = rest
     return low, high

@@ -257,3 +257,20 @@ def test_clean_keeps_every_reading_of_a_real_export(
     rows = pd.read_csv(tmp_path / "out.csv", dtype={"series": str})
     raw = rows[rows["series"].str.startswith(name)]["raw"].dropna()
     assert (len(raw), raw[raw < 1e6].sum()) == (count, pytest.approx(total, abs=1e-3))
+
+
+@pytest.mark.parametrize(("cell", "last"), [(',"1,234"', ',"5,678"'), (";1.234", ";987")])
+def test_many_cells_settle_a_thousands_mark(table, cell, last):
+    rows = [f"{NOON + 60 * n}{cell if n < 30 else last}" for n in range(31)]
+    assert series(table("\n".join([f"time{cell[0]}a", *rows])))["a"][0] == 1234
+
+
+def test_a_serial_number_is_no_load_and_a_date_of_revision_no_time(table):
+    rows = (f"'10089010123456,2026-03-01,2026-03-02 07:31,12:{n:02},{n}" for n in range(9))
+    found = read_readings(table("\n".join(["Premise,Day,Stored,Start,kWh", *rows])))
+    assert found == [Reading("kWh", NOON + 60 * n, n) for n in range(9)]
+
+
+def test_three_decimals_between_commas_are_decimals_even_beside_whole_numbers(table):
+    rows = [f"{NOON + 60 * n},{'41.500' if n else 999}" for n in range(31)]
+    assert series(table("\n".join(["time,a", *rows])))["a"][:2] == [999, 41.5]

@@ -45,6 +45,7 @@ def steps(times):
         ("date;end;start", "2026-03-13;13:15;13:00"),
         ("date;interval", "2026-03-13;13:00 - 13:15"),
         ("date;hour", "2026-03-13;13"),
+        ("date;hour", "2026-03-13;13-14"),
         ("year;month;day;hour;minute", "2026;3;13;13;0"),
         ("local time;utc time", "2026-03-13 14:00;2026-03-13 13:00"),
     ],

@@ -1,6 +1,6 @@
 """Samples of each stored format, which every later release must open. Never remake them.
 
-The two models are tiny and untrained: only their format matters.
+The models are tiny and next to untrained: only their format matters.
 """
 
 import base64
@@ -15,23 +15,24 @@ from stream.daemon.clean_role import CleanRole
 from stream.daemon.soc_role import SocRole
 from stream.decoding import decode_request
 from stream.files.weights import load_weights
+from stream.lab.synthesis import synthesise
 from stream.models.inpainting import Inpainter
 from stream.models.tick_features import features_of
 from stream.models.trcn_stream import StreamingTrcn
 from stream.pipeline.inpaint import answer
 from stream.settings import Settings
 from tests.daemon.test_roles import process
+from tests.daemon.test_store import recovered
 
-V1 = Path(__file__).parent / "v1"
+V1, V2 = (Path(__file__).parent / name for name in ("v1", "v2"))
 
 
-def carry_on(role):
+def carry_on(role, folder=V1):
     """Load a role's stored changelog, and return what it makes of the next messages."""
-    sample, recovery = json.loads((V1 / f"{role.name}.json").read_text()), Recovery("changelog")
+    sample, recovery = json.loads((folder / f"{role.name}.json").read_text()), Recovery("changelog")
     for key, value in sample["changelog"]:
-        recovery.add(key.encode(), base64.b64decode(value))
-    for name, snapshot in recovery.snapshots():
-        role.load(0, name, snapshot, sample["offset"])
+        recovery.add(key.encode(), value and base64.b64decode(value))
+    list(role.recover(0, recovery, sample["offset"]))
     return process(role, [value.encode() for value in sample["next"]], first=sample["offset"])
 
 
@@ -43,8 +44,31 @@ def test_a_series_carries_on_with_its_model_its_history_and_its_waiting_gap():
     assert out.requests[0].temperature
 
 
-def test_a_fleet_carries_on_with_no_warm_up():
-    assert [e.quality for e in carry_on(SocRole(Settings())).estimates] == ["good"] * 10
+def test_a_series_in_format_1_is_stored_again_in_format_2_and_its_old_records_are_deleted():
+    carry_on(role := CleanRole(Settings()))
+    old = [key.encode() for key, _ in json.loads((V1 / "clean.json").read_text())["changelog"]]
+    ((_, (key, value)),) = role.changes({})
+    assert set(role.store.obsolete()[0]) == set(old)
+    (name,), again = role.entries, recovered([(key, value)])
+    assert again.entries[name].machine.snapshot() == role.entries[name].machine.snapshot()
+
+
+def test_a_series_carries_on_from_its_chain_and_its_journal():
+    out = carry_on(CleanRole(Settings()), V2)
+    assert [(p.ts.hour, p.quality) for p in out.points[:2]] == [(22, "good"), (23, "good")]
+    assert [(str(d.date), d.counts.good, d.verdict) for d in out.days] == [
+        ("2026-01-16", 24, "normal")
+    ]
+
+
+@pytest.mark.parametrize("folder", [V1, V2])
+def test_a_fleet_carries_on_with_no_warm_up(folder):
+    assert [e.quality for e in carry_on(SocRole(Settings()), folder).estimates] == ["good"] * 10
+
+
+def test_a_model_of_synthetic_years_gives_homes_of_the_size_that_it_learnt():
+    days = list(synthesise(load_weights("synth", V2 / "synth.safetensors"), [{}] * 4, seed=0))
+    assert (np.shape(days), np.mean(days)) == ((365, 4, 24), pytest.approx(1.5, rel=0.01))
 
 
 def test_a_gap_request_and_a_long_gap_model_give_the_same_fill():
