@@ -46,9 +46,9 @@ def feed(arguments: Namespace) -> None:
                 messages.RAW,
                 [(r.ts, r.series, messages.reading_json(r)) for r in read_readings(table)],
             )
+        create_topics(settings)
     if arguments.speed:
         rows = _paced(rows)
-    create_topics(settings)
     topic = settings.topic(topic)
     with Sender(settings) as sender, progress("Sending") as report:
         began = time.monotonic()

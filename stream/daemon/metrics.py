@@ -84,7 +84,7 @@ class _Workers(Collector):
             "gridsieve_estimates", "Estimates published on fleet.soc.", labels=["quality"]
         )
         days = CounterMetricFamily(
-            "gridsieve_days", "Days summed up on load.daily.", labels=["verdict"]
+            "gridsieve_reviews", "Days summed up on load.daily.", labels=["verdict"]
         )
         # The usual ones start at zero, since a rate cannot see a counter's first step.
         counts: Counter[tuple[str | None, ...]] = Counter({("good", None): 0})

@@ -9,7 +9,7 @@ from stream.daemon.store import Entry
 from stream.decoding import decode_ticks, parse_json
 from stream.files.fleet_models import FleetModels
 from stream.mapping import TickMapping
-from stream.messages import TICK_SECONDS, Alert, Tick, tick_json
+from stream.messages import TICK_INPUTS, TICK_SECONDS, Alert, Tick, tick_json
 from stream.pipeline.estimator import Estimator, push_together
 from stream.pipeline.output import Output, Snapshot
 from stream.settings import Settings, TickSource
@@ -29,6 +29,10 @@ class SocRole(StatefulRole[Estimator, Tick]):
         else:
             parse = self._registry.parse if self._registry else parse_json
             self.decode = TickMapping(source, parse).decode
+
+    async def prepare(self) -> None:
+        """Answer a made-up tick, so that no live one waits for the kernels to compile."""
+        self._machine("", None).push(Tick("", 0, (1.0,) * len(TICK_INPUTS)), Output())
 
     def _machine(self, name: str, snapshot: Snapshot | None) -> Estimator:
         arguments = name, self._settings.for_fleet(name), self._models[name]

@@ -10,6 +10,7 @@ from stream.errors import InputError
 from stream.files.clock import FIRST_DAY, Clock
 from stream.files.dates import shape_of
 from stream.files.formats import stem
+from stream.files.header import is_epoch
 from stream.files.series_columns import find_keys
 from stream.files.source import Row
 from stream.files.table import Table
@@ -31,9 +32,9 @@ class Intervals:
 
 def find_intervals(table: Table, clock: Clock) -> Intervals | None:
     """Return the intervals that the header names, by time of day or by number, if it does."""
-    if len(clock.columns) not in (1, 3) or any(
-        (s := shape_of(r[clock.columns[0]])) and s.seconds for r in table.sample[:9]
-    ):
+    dates = (row[clock.columns[0]] for row in table.sample)
+    has_times = any(is_epoch(d) or ((stamp := shape_of(d)) and stamp.seconds) for d in dates)
+    if has_times or len(clock.columns) not in (1, 3):
         return None
     timed: dict[int, float] = {}
     numbered: dict[str, dict[int, int]] = defaultdict(dict)

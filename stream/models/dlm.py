@@ -127,7 +127,7 @@ def recalibrate(model: Records) -> None:
     m["smallest"] = share * m["magnitude"] / m["sensitivity"]
     for place in range(monitor.BINS):
         m["tally"][place] *= 0.995
-    if m["repeats"]["length"] == 0:
+    if m["repeats"]["length"] <= m["repeats"]["longest"]:  # a logger's repeats may always fall here
         set_limit(m["repeats"], m["per_day"] // 12)
     if m["idles"]["length"] == 0:
         set_limit(m["idles"], m["per_day"] // 12)

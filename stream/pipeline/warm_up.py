@@ -19,6 +19,10 @@ def compile_kernels() -> None:
         cleaner.push(Reading("warm-up", hour * HOUR, faults.get(hour, value)), out)
     if cleaner.track:
         cleaner.track.forecasts(1, 1)
+    solar = Cleaner("warm-up", SeriesSettings())
+    for hour in range(4 * 24):
+        output = max(math.sin(hour * math.pi / 12), 0.0) * (hour != 3 * 24 + 6)
+        solar.push(Reading("warm-up", hour * HOUR, output), out)
 
 
 if __name__ == "__main__":

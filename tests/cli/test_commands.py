@@ -7,6 +7,8 @@ import pytest
 from stream import connection
 from stream.cli.main import main
 
+pytestmark = pytest.mark.xdist_group("commands")
+
 
 def rows(path):
     with path.open() as file:

@@ -7,6 +7,7 @@ from stream.files.weights import load_weights
 from stream.lab import synth_scores
 from stream.models.adaptive_kmeans import FEWEST_HOMES, find_patterns
 
+pytestmark = pytest.mark.xdist_group("synth")
 HOMES, NEW_YEAR = 24, 1_767_225_600
 
 

@@ -195,8 +195,9 @@ def test_zeros_straight_after_a_long_freeze_are_a_dropout_and_the_load_is_known_
     assert np.mean([p.quality == "good" for p in points[zeros.stop :]]) > 0.99
 
 
-def test_freezes_that_grow_longer_do_not_teach_the_series_to_accept_them():
-    values = np.repeat(load(days=12, step=120), 2)  # a logger that writes each value twice
+@pytest.mark.parametrize("phase", [0, 1])
+def test_freezes_that_grow_longer_do_not_teach_the_series_to_accept_them(phase):
+    values = np.repeat(load(days=12, step=120), 2)[phase:]  # a logger writes each value twice
     for day, length in enumerate([10, 14, 20, 28, 40, 56, 80, 115, 160], start=3):
         values[day * 1440 : day * 1440 + length] = values[day * 1440 - 1]
     assert {p.reason for p in settle(values, step=60)[11 * 1440 : 11 * 1440 + 160]} == {"stuck"}
