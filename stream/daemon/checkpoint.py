@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from typing import Any
 
+from stream.daemon.contract import SLICE_SECONDS, Role
 from stream.daemon.outbox import Message, Outbox
-from stream.daemon.roles import SLICE_SECONDS, Role, StatefulRole
+from stream.daemon.roles import StatefulRole
 from stream.daemon.store import Store
 
 ROUND_BYTES = 4 << 20  # of states, held in memory before they are written

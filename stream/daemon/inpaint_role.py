@@ -4,8 +4,8 @@ import logging
 import math
 from collections.abc import Sequence
 
+from stream.daemon.contract import Record, Result, Role
 from stream.daemon.model_process import ModelProcess
-from stream.daemon.roles import Record, Result, Role
 from stream.settings import Settings
 
 log = logging.getLogger(__name__)

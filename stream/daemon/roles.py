@@ -1,16 +1,15 @@
-"""What a worker needs of a role, and what the roles with state share."""
+"""What the roles with state share: a machine for each name, recovery, and chores."""
 
 import logging
 import math
 import time
-from abc import ABC, abstractmethod
-from collections import Counter
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass, field
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
 from stream.daemon.changelog import Chain, Recovery
+from stream.daemon.contract import SLICE_SECONDS, Record, Result, Role
 from stream.daemon.journal import FULL, Sheet
 from stream.daemon.outbox import Message
 from stream.daemon.registry import Registry
@@ -18,52 +17,12 @@ from stream.daemon.store import Bookmark, Entry, M, Store
 from stream.decoding import summarise
 from stream.messages import Alert, reading_json
 from stream.pipeline.output import Output, Snapshot, unpack
-from stream.settings import Role as RoleName
 from stream.settings import Settings, Source
 from stream.timestamps import DAY, HOUR
 
 log = logging.getLogger(__name__)
-SLICE_SECONDS = 0.005  # of other work, between two batches
 LONGEST_UNSTORED = 6 * HOUR
 Item = TypeVar("Item")
-
-
-class Record(Protocol):
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-
-
-@dataclass
-class Result(Output):
-    encoded_points: list[Message] = field(default_factory=list)
-    unusable: list[tuple[int, Message, str]] = field(default_factory=list)  # offset, message, cause
-    left: int = 0  # how many of the batch's last records there was no time for
-    partition: int = -1  # that of `unusable`
-
-
-class Role(ABC):
-    name: RoleName
-    most_records = 2000  # in one batch
-
-    def __init__(self) -> None:
-        self.counts: Counter[str] = Counter()
-        # By quality, and a point's reason.
-        self.published: Counter[tuple[str | None, ...]] = Counter()
-
-    async def prepare(self) -> None:
-        """Wait for what the role needs before its first batch."""
-        return
-
-    def close(self) -> None:
-        return
-
-    @abstractmethod
-    async def process(
-        self, partition: int, records: Sequence[Record], now: float, seconds: float = math.inf
-    ) -> Result:
-        """Work through a batch for about `seconds`. A bad record is reported, and never raised."""
 
 
 class StatefulRole(Role, Generic[M, Item]):

@@ -13,9 +13,9 @@ import uvloop
 from aiokafka.errors import KafkaError
 
 from stream.daemon.clean_role import CleanRole
+from stream.daemon.contract import Role
 from stream.daemon.inpaint_role import InpaintRole
 from stream.daemon.outbox import Outbox
-from stream.daemon.roles import Role
 from stream.daemon.soc_role import SocRole
 from stream.daemon.topics import create_topics
 from stream.daemon.web import serving

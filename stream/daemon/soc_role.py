@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from operator import attrgetter
 
-from stream.daemon.roles import Result, StatefulRole
+from stream.daemon.contract import Result
+from stream.daemon.roles import StatefulRole
 from stream.daemon.store import Entry
 from stream.decoding import decode_ticks, parse_json
 from stream.files.fleet_models import FleetModels

@@ -1,0 +1,52 @@
+"""What a worker needs of a role."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from stream.daemon.outbox import Message
+from stream.pipeline.output import Output
+from stream.settings import Role as RoleName
+
+SLICE_SECONDS = 0.005  # of other work, between two batches
+
+
+class Record(Protocol):
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
+
+
+@dataclass
+class Result(Output):
+    encoded_points: list[Message] = field(default_factory=list)
+    unusable: list[tuple[int, Message, str]] = field(default_factory=list)  # offset, message, cause
+    left: int = 0  # how many of the batch's last records there was no time for
+    partition: int = -1  # that of `unusable`
+
+
+class Role(ABC):
+    name: RoleName
+    most_records = 2000  # in one batch
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        # By quality, and a point's reason.
+        self.published: Counter[tuple[str | None, ...]] = Counter()
+
+    async def prepare(self) -> None:
+        """Wait for what the role needs before its first batch."""
+        return
+
+    def close(self) -> None:
+        return
+
+    @abstractmethod
+    async def process(
+        self, partition: int, records: Sequence[Record], now: float, seconds: float = math.inf
+    ) -> Result:
+        """Work through a batch for about `seconds`. A bad record is reported, and never raised."""
