@@ -42,6 +42,11 @@ def has_one_sign(m: np.void) -> bool:
     return not 0.001 < m["negative"] < 0.999
 
 
+def may_be_crossing(m: np.void, value: float) -> bool:
+    """Say whether a small value may be net load on its way through zero. A dropout's is smaller."""
+    return not has_one_sign(m) and bool(abs(value) > NEAR_ZERO / 5 * m["magnitude"])
+
+
 def _is_flipped(m: np.void, value: float) -> bool:
     usual_sign = -1 if m["negative"] > 0.5 else 1
     if has_one_sign(m):

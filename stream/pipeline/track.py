@@ -179,6 +179,8 @@ class Track:
             return None
         if reason == "sign" and self.state.start is not None and not signatures.has_one_sign(m):
             reason = "spike"  # net load may have got there by itself, during the break
+        if reason == "dropout" and signatures.may_be_crossing(m, value):
+            reason = "spike"  # a doubt, which the next readings may withdraw
         lasting = reason not in ("sentinel", "spike")
         if reason == "spike" or (
             lasting and habits.is_routine(self.history, self.model, slot, value, reason)

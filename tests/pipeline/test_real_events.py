@@ -118,3 +118,11 @@ def test_a_plant_that_starts_up_after_weeks_at_rest_is_believed():
     working = load() * (np.arange(17 * PER_DAY) % PER_DAY < 70)
     values = np.r_[working, np.zeros(60 * PER_DAY), working]
     assert replaced_share(settle(values)[-15 * PER_DAY :]) <= 0.003
+
+
+def test_net_load_that_steps_through_zero_has_not_dropped_out():
+    values = load() - np.median(load())
+    size, at = np.abs(values).mean(), NOON - 48 + int(np.argmax(values[NOON - 48 : NOON + 48]))
+    values[at + 1 :] -= values[at + 1] + 0.3 * size
+    values[at] = 0.02 * size
+    assert settle(values)[at].method == "measured"
