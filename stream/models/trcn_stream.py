@@ -7,6 +7,7 @@ from stream.models.jit import kernel
 from stream.models.weights import Weights
 
 TAPS = 3
+ALWAYS = -1 << 40  # as a tick's count: its features have been the same for ever
 # The network's two outputs are the state of charge and the log of its usual error, so scaled:
 SOC_CENTRE, SOC_UNIT, ERROR_UNIT = 0.5, 0.1, 0.01
 
@@ -43,6 +44,10 @@ def _step(
         for j in range(channels):
             rings[base + count % size, j] = max(y[j], np.float32(0)) if second else x[j]
             y[j] = layers[layer, -1, j]
+        if count == ALWAYS:
+            for row in range(base, base + size):
+                for j in range(channels):
+                    rings[row, j] = rings[base + count % size, j]
         for tap in range(TAPS):
             past = rings[base + (count + 1 + tap * dilation) % size]
             _accumulate(y, layers[layer, tap * channels :], past)
@@ -145,10 +150,14 @@ class StreamingTrcn:
         """Make a seat ready for tick `count`, given a receptive field of features before it."""
         self.step(np.full(len(past), seat), np.arange(count - len(past), count), past)
 
+    def start(self, seat: int, features: Singles) -> None:
+        """Do what `prime` does with a past that is all one row of features, in a single step."""
+        self.step(np.array([seat]), np.array([ALWAYS]), features[None])
+
     def run(self, features: Singles) -> Floats:
         """Return what `step` gives for each tick of one fleet, from a cold start."""
         seat = self.take_seat()
-        self.prime(seat, np.repeat(features[:1], self.receptive_field, axis=0), 0)
+        self.start(seat, features[0])
         out = self.step(np.full(len(features), seat), np.arange(len(features)), features)
         self.leave_seat(seat)
         return out

@@ -83,7 +83,7 @@ class Stretch:
         self._features[progress.count % KEPT] = features
         if progress.count == 0:
             self._features[:] = features
-            self._prime()
+            self.model.start(self.seat, features)
         if math.isnan(sum(usable)):
             progress.degraded = min(max(progress.degraded + 1, DEGRADED_FOR), LONGEST_LOSS)
         else:
@@ -113,11 +113,6 @@ class Stretch:
         rows = sorted(self._answers[~np.isnan(self._answers[:, 0])].tolist())
         return [(ts, Answer(soc, low, high, QUALITIES[int(q)])) for ts, soc, low, high, q in rows]
 
-    def _prime(self) -> None:
-        count = self.progress.count
-        past = np.arange(count - self.model.receptive_field, count) % KEPT
-        self.model.prime(self.seat, self._features[past], count)
-
     def snapshot(self, prefix: str) -> Snapshot:
         return {
             f"{prefix}progress": pack(self.progress),
@@ -131,7 +126,9 @@ class Stretch:
         unpack_into(self._averages, snapshot[f"{prefix}averages"])
         unpack_into(self._features, snapshot[f"{prefix}features"])
         unpack_into(self._answers, snapshot[f"{prefix}answers"])
-        self._prime()
+        count = self.progress.count
+        past = np.arange(count - self.model.receptive_field, count) % KEPT
+        self.model.prime(self.seat, self._features[past], count)
         return self
 
 

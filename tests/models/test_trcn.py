@@ -31,3 +31,11 @@ def test_a_tick_at_a_time_equals_the_whole_window_network(features, weights):
 def test_the_shortcut_for_training_equals_it_too(features, weights):
     network, window = network_from(weights), torch.from_numpy(features)[None, -125:]
     assert torch.allclose(network.last(window), network(window)[:, 0], atol=1e-4)
+
+
+def test_a_cold_start_is_exactly_a_past_of_the_first_tick(features, weights):
+    model, past = StreamingTrcn(weights), np.repeat(features[:1], 125, axis=0)
+    seat = model.take_seat()
+    model.prime(seat, past, 0)
+    long_way = model.step(np.full(len(features), seat), np.arange(len(features)), features)
+    assert np.array_equal(model.run(features), long_way)
