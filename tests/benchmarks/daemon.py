@@ -106,7 +106,14 @@ def delays(work, sent, topic):
 
 
 def latency(kafka):
-    work, fleet = prepared(kafka, "latency.", 1000, hour=6), ticks(40)
+    """Run twice, each with a new daemon: a new broker's JIT compiler takes a core at first."""
+    for run in ("first", "second"):
+        print(f"The broker's {run} minute at this rate:")
+        paced_minute(kafka, f"{run}.")
+
+
+def paced_minute(kafka, prefix):
+    work, fleet = prepared(kafka, prefix, 1000, hour=6), ticks(40)
     reports = [
         (name, messages.tick_json(replace(tick, fleet=name)).decode())
         for tick in fleet
