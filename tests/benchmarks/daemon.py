@@ -134,18 +134,22 @@ def paced_minute(kafka, prefix):
 
 
 def many_series(kafka):
-    work = prepared(kafka, "many.", 10_000, hour=23.95)
+    for series in (1000, 10_000):
+        hold(kafka, series)
+
+
+def hold(kafka, series):
+    work = prepared(kafka, f"hold{series}.", series, hour=23.95)
     with running(kafka, work, "clean,inpaint") as daemon:
-        recovery = re.search(r"10000 restored in (\S+)", daemon.log)[1]
-        sent = paced(work, {messages.RAW: (1000, work.readings(7))}, 71)
+        recovery = re.search(rf"{series} restored in (\S+)", daemon.log)[1]
+        sent = paced(work, {messages.RAW: (series / 10, work.readings(7))}, 71)
         own, *others = (p.memory_info().rss / 1e6 for p in family(daemon.process.pid))
         status = Path(f"/proc/{daemon.process.pid}/status").read_text()
         peak = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
         began = time.monotonic()
         daemon.stop()
-    print(
-        f"10,000 series: {own:.0f} MB, at most {peak:.0f} MB, and {sum(others):.0f} MB for BERT-PIN"
-    )
+    print(f"{series:,} series: {own:.0f} MB, at most {peak:.0f}; BERT-PIN {sum(others):.0f} MB")
+    print(f"Each state is stored in {work.state_bytes / 1000:.0f} kB")
     print(f"Recovered in {recovery} s, and stopped in {time.monotonic() - began:.0f} s")
     days = work.count(messages.DAILY)
     print(f"Across midnight, with {days:,} days reviewed, {delays(work, sent, messages.CLEAN)}")

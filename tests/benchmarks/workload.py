@@ -37,7 +37,7 @@ class Workload:
             {"bootstrap.servers": broker, "partitioner": "murmur2", "linger.ms": 2, "log_level": 0}
         )
         self._consumer = Consumer({"bootstrap.servers": broker, "group.id": "-", "log_level": 0})
-        self.sent_bytes = 0
+        self.sent_bytes = self.state_bytes = 0
 
     def store_histories(self, now):
         cleaner = Cleaner("", SeriesSettings())
@@ -52,7 +52,7 @@ class Workload:
             partition = (murmur2(name.encode()) & 0x7FFFFFFF) % PARTITIONS
             self.send(CHANGELOGS["clean"], key, value, partition=partition)
         self.producer.flush()
-        self.sent_bytes = 0
+        self.sent_bytes, self.state_bytes = 0, self.sent_bytes / len(self.names)
 
     def readings(self, minutes, gaps=0.0):
         """Yield each key and message. `gaps` is the chance that a reading starts one of an hour."""
