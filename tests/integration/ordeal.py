@@ -98,9 +98,11 @@ class Ordeal:
         assert len({(p.series, p.ts, p.revision) for p in live}) == len(set(map(encode, live)))
 
 
-def _replace_daemon(ordeal, sabotage=""):
-    assert ordeal.daemon.stop() == 0, ordeal.daemon.log
-    ordeal.daemon = ordeal.start(sabotage)
+def _start_victim(ordeal, sabotage):
+    """With a backlog to work on, it may come to its moment before it is seen to be ready."""
+    victim = ordeal.start(sabotage, ready=False)
+    ordeal.rig.until(lambda: "Sabotage" in victim.log or victim.log.count(" is ready") >= 2)
+    return victim
 
 
 def kill_at_random(ordeal):
@@ -114,7 +116,8 @@ def kill_at_random(ordeal):
 
 def kill_in_checkpoint(ordeal, moment=None):
     moment = moment or ordeal.rng.choice(["output", "journal", "state", "commit", "delete"])
-    _replace_daemon(ordeal, f"KILL:{moment}:{ordeal.rng.randint(2, 4)}")
+    assert ordeal.daemon.stop() == 0, ordeal.daemon.log
+    ordeal.daemon = _start_victim(ordeal, f"KILL:{moment}:{ordeal.rng.randint(2, 4)}")
     ordeal.send_until(ordeal.daemon.process.poll)
     assert "Sabotage" in ordeal.daemon.log
     ordeal.daemon = ordeal.start()
@@ -154,7 +157,7 @@ def second_worker_dies(ordeal):
 def zombie(ordeal, moment=None):
     """It is paused within a checkpoint, and finishes that after its successor has stored more."""
     moment = moment or ordeal.rng.choice(["journal", "state", "commit", "delete"])
-    second = ordeal.start(f"STOP:{moment}:2")
+    second = _start_victim(ordeal, f"STOP:{moment}:2")
     try:
         ordeal.send_until(lambda: "Sabotage" in second.log)
         for _ in range(2):
