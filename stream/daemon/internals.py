@@ -185,6 +185,17 @@ class Fetched(NamedTuple):
 class Reader(AIOKafkaConsumer):  # type: ignore[misc]
     """A consumer outside any group."""
 
+    async def getmany(self, *places: TopicPartition, timeout_ms: float = 0) -> Any:
+        """aiokafka's task of fetching may die, after which every answer would be empty.
+
+        It does when a partition's old and new leaders both refuse a fetch. Positions outlive it.
+        """
+        fetcher = self._fetcher
+        if fetcher._fetch_task.done() and not fetcher._closed and fetcher._fetch_task.exception():
+            fetcher._pending_tasks = {task for task in fetcher._pending_tasks if not task.done()}
+            fetcher._fetch_task = asyncio.create_task(fetcher._fetch_requests_routine())
+        return await super().getmany(*places, timeout_ms=timeout_ms)
+
     async def topic_id(self, topic: str) -> str:
         """Return what differs if the topic is made anew. Before Kafka 2.8 it is only the name."""
         if (node := self._client.get_random_node()) is None:
