@@ -201,7 +201,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     instance_id: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,249}$")] | None = None
     cache_dir: str | None = None
     partitioner: Literal["murmur2", "crc32"] = "murmur2"
-    max_awake: Count | None = None
+    pack_above: Annotated[int, Meta(ge=0)] = 50_000
     sink_url: Secret | None = None
     sink_schema: Annotated[str, Meta(pattern=r"^[a-z_][a-z0-9_]{0,62}$")] = "gridsieve"
     alertmanager_url: Secret | None = None

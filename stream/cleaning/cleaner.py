@@ -17,7 +17,7 @@ from stream.messages import Alert, Edit, Point, Reading
 from stream.output import Output
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, check_version, pack, unpack
-from stream.timestamps import DAY
+from stream.timestamps import DAY, MINUTE
 
 VERSION = 3
 GRACE_STEPS = 0.5  # how overdue a reading is before its forecast is published
@@ -145,6 +145,11 @@ class Cleaner(Placing):
         if clock.last is None or clock.last.ts - clock.leaps.began < DAY:  # it may yet go back
             return -math.inf
         return clock.last.ts - (KEPT_DAYS + 1) * DAY
+
+    def pack(self) -> None:
+        """Take less memory until the next use, unless that is only seconds away."""
+        if self.state and self.state.grid.step >= MINUTE:
+            self.state.pack()
 
     def snapshot(self) -> Snapshot:
         sections = {"version": b"%d" % VERSION, "clock": pack(self._clock)}

@@ -35,6 +35,7 @@ from stream.models.arrays import Records
 from stream.models.dlm import kalman
 from stream.models.rounding import rounded_band
 from stream.output import Output
+from stream.packing import pack_attributes
 from stream.settings import SeriesSettings, find_timezone
 from stream.snapshots import Snapshot, pack, unpack, unpack_into
 
@@ -247,6 +248,11 @@ class SeriesState:
         moved.pending.is_new, moved.pending.was_total = False, self.pending.was_total
         moved.days.take_over(self.days)
         return moved
+
+    def pack(self) -> None:
+        self.history.pack()
+        for part in filter(None, (self.days, self.register)):
+            pack_attributes(part)
 
     def snapshot(self) -> Snapshot:
         sections = {"track": pack(self.pending), "model": self.model.tobytes()}

@@ -81,7 +81,7 @@ def memory(daemon):
     return f"{now / 1e6:,.0f} MB (at most {peak / 1e6:,.0f})"
 
 
-def hold(kafka, series, max_awake=None):
+def hold(kafka, series):
     """Start a worker with no cache, an empty one and a full one, and then feed every series."""
     work = prepared(kafka, f"hold{series}.", series, hour=6)
     readings = work.readings(4)
@@ -93,16 +93,11 @@ def hold(kafka, series, max_awake=None):
                 daemon.wait_until_ready()
                 assert metric(daemon, "gridsieve_sources") == series
                 print(f"{case} cache: ready in {time.monotonic() - began:.1f} s, {memory(daemon)}")
-                if case == "A full":
+                if case != "An empty":
                     feed_all(work, daemon, readings)
                 began = time.monotonic()
                 assert daemon.stop() == 0
         print(f"Stopped in {time.monotonic() - began:.1f} s")
-        if max_awake:
-            with started(kafka, work, "clean", cache_dir=folder, max_awake=max_awake) as daemon:
-                daemon.wait_until_ready()
-                print(f"With max_awake = {max_awake:,}:")
-                feed_all(work, daemon, readings)
 
 
 def feed_all(work, daemon, readings):
@@ -119,8 +114,8 @@ def many_series(kafka):
 
 
 def most_series(kafka):
-    """It needs 8 GB of memory and 15 GB of disk."""
-    hold(kafka, 100_000, max_awake=45_000)
+    """It needs 5 GB of memory and 10 GB of disk."""
+    hold(kafka, 100_000)
 
 
 if __name__ == "__main__":

@@ -39,6 +39,8 @@ class Ordeal:
         self.daemon = self.start()
 
     def start(self, sabotage="", ready=True, **settings):
+        if len(self.rig.daemons) % 2:  # every other one keeps its histories compressed
+            settings["pack_above"] = 0
         return self.rig.start("clean,soc", ready, sabotage, **settings)
 
     def _ticks_until(self, readings):

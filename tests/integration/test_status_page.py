@@ -17,11 +17,17 @@ from tests.series import load, readings, without
 
 pytestmark = pytest.mark.xdist_group("status")
 ODD = HOSTILE, "bay 7/a+b#1?x=%41&y", "Zähler\0\n東"
-AWAKE = 20
+
+
+def send_arrays(rig, series):
+    with Sender(rig.broker) as sender:
+        for name, values in series.items():
+            array = b",".join(map(reading_json, readings(values, name=name)))
+            sender.send(rig.prefix + messages.RAW, name, b"[%s]" % array)
 
 
 @pytest.fixture(scope="module")
-def served(apache, tmp_path_factory):
+def served(apache):
     days, hours = load(days=3), load()[:12]
     spiky = days.copy()
     spiky[[200, 230]] = 65_535
@@ -32,15 +38,17 @@ def served(apache, tmp_path_factory):
     }
     sound = dict.fromkeys([*(f"m{n}" for n in range(994)), *ODD], hours)
     with Rig(apache, f"{uuid.uuid4().hex[:8]}.") as rig:
-        daemon = rig.start("clean", max_awake=AWAKE, cache_dir=tmp_path_factory.mktemp("cache"))
-        with Sender(apache) as sender:
-            for name, values in (sound | troubled).items():
-                array = b",".join(map(reading_json, readings(values, name=name)))
-                sender.send(rig.prefix + messages.RAW, name, b"[%s]" % array)
+        earlier = rig.start("clean")
+        send_arrays(rig, sound)
+        rig.until(lambda: metric(earlier, "gridsieve_messages_total"), len(sound))
+        rig.listen(1.5)  # for its chores: a state that is stored unsettled is woken at once
+        assert earlier.stop() == 0
+        daemon = rig.start("clean", pack_above=0)
+        send_arrays(rig, troubled)
         stamped = (b'{"series": "a", "ts": "day %d", "value": 1}' % n for n in range(3))
         rig.send([*stamped, b"{oops"])
-        rig.until(lambda: metric(daemon, "gridsieve_messages_total"), 1004)
-        rig.until(lambda: metric(daemon, "gridsieve_dormant_sources") >= 1000 - AWAKE)
+        rig.until(lambda: metric(daemon, "gridsieve_messages_total"), 7)
+        assert metric(daemon, "gridsieve_dormant_sources") > 500
         with browse(f"{daemon.address}/") as page:
             yield SimpleNamespace(daemon=daemon, page=page)
 

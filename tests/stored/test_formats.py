@@ -61,6 +61,15 @@ def test_a_series_carries_on_from_its_chain_and_its_journal():
     ]
 
 
+def test_a_packed_ring_and_the_link_after_it_hold_every_reading():
+    sample = json.loads((V1.parent / "changelog-3/packed-ring.json").read_text())
+    role = recovered([(key.encode(), base64.b64decode(v)) for key, v in sample["changelog"]])
+    (entry,) = role.entries.values()
+    assert [r.value for r in entry.machine.state.readings_after(0)] == sample["values"]
+    out = process(role, [value.encode() for value in sample["next"]], first=sample["offset"])
+    assert [(p.quality, p.low < p.high) for p in out.points] == [("good", True)] * 5
+
+
 @pytest.mark.parametrize("folder", [V1, V2])
 def test_a_fleet_carries_on_with_no_warm_up(folder):
     assert [e.quality for e in carry_on(SocRole(Settings()), folder).estimates] == ["good"] * 10

@@ -18,6 +18,7 @@ from stream.cleaning.timing.calendar import Calendar, date_of, midnight
 from stream.messages import Counts, Daily, Verdict
 from stream.models.arrays import Floats, Records
 from stream.output import Output
+from stream.packing import Packable
 from stream.settings import STEPS, SeriesSettings
 from stream.snapshots import pack, unpack
 from stream.timestamps import HOUR, to_datetime
@@ -51,6 +52,8 @@ class Ledger(Struct):
 
 
 class Days:
+    _ledger = Packable[Ledger]()
+
     def __init__(
         self,
         history: History,

@@ -14,8 +14,9 @@ from stream.cleaning.history.remainders import remainder, with_remainder
 from stream.cleaning.history.rulings import Ruling, Rulings
 from stream.cleaning.history.weather import Weather
 from stream.cleaning.timing.grid import Grid
-from stream.models.arrays import Bools, Floats, Ints, Words
+from stream.models.arrays import Bools, Floats, Ints, Singles, Words
 from stream.models.dlm.daily_shape import DAYS
+from stream.packing import Packable, pack_attributes
 from stream.snapshots import Snapshot, pack, unpack, unpack_into
 from stream.timestamps import DAY, HOUR
 
@@ -42,6 +43,11 @@ class Verdict(NamedTuple):
 
 class History:
     """Rings that end at slot `head`. Older slots are overwritten as it advances."""
+
+    values = Packable[Singles]()
+    remainders = Packable[Words]()
+    offsets = Packable[Floats]()
+    rejected = Packable[Rejected]()
 
     def __init__(self, grid: Grid, head: int, timezone: ZoneInfo | None) -> None:
         self.grid, self.head, self.timezone = grid, head, timezone
@@ -289,6 +295,10 @@ class History:
             times, old_times, old.values[past % old.size], left=np.nan
         )
         self.marks = PagedBytes(bytes([old.highest_revision]) * self.size)
+
+    def pack(self) -> None:
+        pack_attributes(self)
+        self.marks.close()
 
     def snapshot(self) -> Snapshot:
         return {

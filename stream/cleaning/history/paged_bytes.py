@@ -36,6 +36,12 @@ class PagedBytes:
         self._latest, self._first = self._open[number], slot - place
         return place
 
+    def close(self) -> None:
+        """Compress every page."""
+        for number, page in self._open.items():
+            self._pages[number] = _packed(page)
+        self._open, self._latest = {}, bytearray()
+
     def __getitem__(self, slot: int) -> int:
         if not 0 <= (place := slot - self._first) < len(self._latest):
             place = self._turn_to(slot)

@@ -13,6 +13,7 @@ from msgspec import Struct, field
 from stream.cleaning.history.history import History
 from stream.cleaning.limits import LARGEST
 from stream.models.arrays import Floats
+from stream.packing import Packable
 from stream.timestamps import DAY
 
 NEAR_THE_TOP = 0.95  # a fall by this share of a round number is a rollover
@@ -75,6 +76,8 @@ class Count(Struct):
 
 class Register:
     """The register's recent readings, in a ring beside the history of its advances."""
+
+    readings = Packable[Floats]()
 
     def __init__(self, history: History, rollover: float | None) -> None:
         self._history, self._rollover = history, rollover

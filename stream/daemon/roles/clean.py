@@ -9,7 +9,6 @@ from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.history.rulings import OUTAGE
 from stream.daemon.contract import SLICE_SECONDS, Record, Result
 from stream.daemon.roles.orders.obeying import Orders, obey
-from stream.daemon.roles.recent_faults import recent_faults
 from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.state.entry import Entry
 from stream.daemon.state.order import Order
@@ -74,15 +73,34 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
     def _differs(self, name: str, settings: Settings) -> bool:
         return settings.for_series(name) != self._settings.for_series(name)
 
+    @property
+    def _is_crowded(self) -> bool:
+        return len(self.entries) > self._settings.pack_above
+
+    def put_away(self, machine: Cleaner) -> None:
+        if self._is_crowded:
+            machine.pack()
+
     @contextmanager
     def _pushing(self, out: Output) -> Iterator[Callable[[Cleaner, Reading, Output], None]]:
-        yield Cleaner.push
+        if not self._is_crowded:
+            yield Cleaner.push
+            return
+        in_use: list[Cleaner] = []
+
+        def push(machine: Cleaner, reading: Reading, out: Output) -> None:
+            if machine not in in_use:  # a run of one series' readings unpacks it only once
+                if in_use:
+                    in_use.pop().pack()
+                in_use.append(machine)
+            machine.push(reading, out)
+
+        yield push
+        if in_use:
+            in_use.pop().pack()
 
     def _quiet_seconds(self, machine: Cleaner) -> float:
         return machine.quiet_seconds
-
-    def _recent_faults(self, machine: Cleaner) -> int:
-        return recent_faults(machine)
 
     def _settle(self, machine: Cleaner, out: Output) -> None:
         machine.settle(out)

@@ -15,9 +15,7 @@ from stream.daemon.state.entry import Bookmark, Dormant, Entry, M
 from stream.daemon.state.order import Order
 from stream.daemon.state.origin import Origin
 from stream.daemon.state.restoring import Restoring
-from stream.daemon.state.spill import Spill
 from stream.daemon.state.store import Store
-from stream.errors import InputError
 from stream.kafka.decoding import summarise
 from stream.messages import Alert, reading_json
 from stream.output import Output
@@ -30,17 +28,6 @@ LONGEST_UNSTORED = 6 * HOUR
 Item = TypeVar("Item")
 
 
-def _spill_for(settings: Settings) -> Spill | None:
-    if not settings.max_awake:
-        return None
-    if not settings.cache_dir:
-        raise InputError("max_awake needs cache_dir, as the place for the other states.")
-    try:
-        return Spill(settings.cache_dir)
-    except OSError as error:
-        raise InputError(f"cache_dir {settings.cache_dir}: {error.strerror}.") from None
-
-
 class MachineRole(Role, Generic[M, Item]):
     item: type[Item]
     store_after: int  # inputs; they are pushed again in a recovery
@@ -48,13 +35,13 @@ class MachineRole(Role, Generic[M, Item]):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
-        self._settings, self._spill = settings, _spill_for(settings)
+        self._settings = settings
         self.forget()
 
     def forget(self) -> None:
         seconds = min(LONGEST_UNSTORED, self._settings.retire_days * DAY / 2)
-        self.store: Store[M] = Store(self.store_after, seconds)
-        self.entries, self._awake = self.store.entries, 0
+        self.store: Store[M] = Store(self.store_after, seconds, self.put_away)
+        self.entries = self.store.entries
         # For a partition, those granted with it that are still being recovered.
         self.awaited: dict[int, set[int]] = {}
 
@@ -73,8 +60,8 @@ class MachineRole(Role, Generic[M, Item]):
         """Return how long a silence can be before `_silence` has anything to do."""
         return 0.0
 
-    def _recent_faults(self, machine: M) -> int:
-        return 0
+    def put_away(self, machine: M) -> None:
+        """Be done with a machine for now."""
 
     def _settle(self, machine: M, out: Output) -> None:
         """Do now what the machine would otherwise do before its next input."""
@@ -109,6 +96,7 @@ class MachineRole(Role, Generic[M, Item]):
             entry.settled, entry.quiet_seconds = -1, 0.0
             if entry.awake:
                 entry.awake = self._machine(name, entry.awake.snapshot())
+                self.put_away(entry.awake)
                 entry.stored = entry.bookmark.taken - self.store_after  # likewise, so it is due
                 if not entry.dirty:
                     entry.dirty, entry.since = True, self.store.time(0)
@@ -147,7 +135,6 @@ class MachineRole(Role, Generic[M, Item]):
     def _restore(self, dormant: Dormant[M]) -> M:
         """Return the stored machine, brought up to the journal's end. Nothing is published."""
         machine = self._machine(dormant.state.name, dormant.state.snapshot())
-        self._awake += 1
         if dormant.inputs:
             kind = list[tuple[int, self.item]]  # type: ignore[name-defined]
             with self._pushing(out := Result()) as push:
@@ -159,29 +146,6 @@ class MachineRole(Role, Generic[M, Item]):
                     except Exception:  # it went to dead-letters the first time
                         continue
         return machine
-
-    def _make_room(self, name: str, entry: Entry[M], silence: float) -> None:
-        """Put a machine that has just been seen to on disk, if too many are awake.
-
-        Names take turns, so the one that was used last is the one that will be needed last.
-        """
-        if self._spill and entry.awake and self._awake > (self._settings.max_awake or 0):
-            try:
-                state = self._spill.write(name, entry.awake.snapshot())
-            except OSError as error:
-                log.error("States cannot be put on disk (%s), so max_awake is ignored", error)
-                self._spill = None
-                return
-            entry.dormant = Dormant(self._restore, state, entry.awake.alerts)
-            entry.dormant.faults = self._recent_faults(entry.awake)
-            entry.awake = None
-            self._awake -= 1
-            if silence >= entry.quiet_seconds:  # or each round of chores would wake it again
-                entry.quiet_seconds = silence + entry.quiet_seconds / 2
-
-    def _count_awake(self) -> None:
-        if self._spill:
-            self._awake = sum(entry.awake is not None for entry in self.entries.values())
 
     def stop_awaiting(self, partitions: Iterable[int]) -> None:
         for others in self.awaited.values():

@@ -132,7 +132,6 @@ class StatefulRole(MachineRole[M, Item]):
         now, store, out = self.store.time(now), self.store, Result()
         retire_before = now - self._settings.retire_days * DAY
         deadline, journalled = time.monotonic() + seconds, store.journalled_since()
-        self._count_awake()
         for name, entry in store.entries.copy().items():
             bookmark = entry.bookmark
             is_quiet = now - bookmark.seen < entry.quiet_seconds and bookmark.seen >= retire_before
@@ -149,7 +148,7 @@ class StatefulRole(MachineRole[M, Item]):
                     self._retire(name, out)
                 elif idle and (alert := self._silence(entry, now - bookmark.seen, out)):
                     self._begin_silence(entry, alert, out)
-                self._make_room(name, entry, now - bookmark.seen)
+                self.put_away(machine)
             except Exception as error:
                 entry.failed = bookmark.taken
                 self._failure(name, error)

@@ -7,7 +7,8 @@ earlier state. A new chain starts once the links outweigh the snapshot, and with
 No key is written twice, so a worker that has lost its partitions cannot overwrite anything.
 Of a name's chains, the one that has taken most inputs counts.
 
-A value is a header, a summary of the state, and the pages, which alone are compressed.
+A value is a header, a summary of the state, and the pages, which alone are compressed. In link 0
+a series' ring of values has no pages, and is one block of Pcodec's, which is half their size.
 """
 
 import os
@@ -21,12 +22,15 @@ from typing import NamedTuple, Protocol
 
 import cramjam
 import msgspec
+import numpy as np
 
 from stream.errors import StateError
+from stream.packing import pack_numbers, unpack_numbers
 from stream.snapshots import Snapshot
 
 VERSION = 3
 PAGE = 512
+RING = "values"  # the section that is an array of single-precision numbers
 LONGEST_CHAIN = 200
 JOURNAL = "journal"  # how the keys of the journal's records start
 DAMAGED = (zlib.error, struct.error, ValueError, cramjam.DecompressionError)
@@ -35,7 +39,7 @@ _HEADER_2 = struct.Struct("<HQ")  # format 2 had no summary
 # Format 1 had one chain, `link:name`, which was overwritten. Each link named the one before it.
 _HEADER_1 = struct.Struct("<H8s8s")
 
-Pages = dict[str, tuple[int, dict[int, bytes]]]  # section: (length, bytes by offset)
+Pages = dict[str, tuple[int, dict[int, bytes] | bytes]]  # section: (length, bytes by offset)
 _decode_pages = msgspec.msgpack.Decoder(Pages).decode
 
 
@@ -85,6 +89,8 @@ class Chain:
                 if digest not in known:
                     changes[at] = page
             pages[name] = len(section), changes
+        if whole and (ring := snapshot.get(RING)):
+            pages[RING] = len(ring), pack_numbers(np.frombuffer(ring, "<f4"))
         body = compress(msgspec.msgpack.encode(pages))
         self._allowance = max(len(body), 1 << 15) if whole else self._allowance - len(body)
         self._hashes, self._links = array("q", hashes), self._links + 1
@@ -140,7 +146,7 @@ class StoredState(NamedTuple):
                 for name, (length, changes) in pages.items():
                     section = sections[name]
                     del section[length:]
-                    for at, page in changes.items():
+                    for at, page in _by_offset(changes).items():
                         section[at : at + len(page)] = page
         return {name: bytes(section) for name, section in sections.items()}
 
@@ -181,6 +187,10 @@ def _pages(link: bytes) -> Pages:
     if _is_format_1(link):
         return _decode_pages(zlib.decompress(link[_HEADER_1.size :]))
     return _decode_pages(decompress(link[_HEADER_2.size if link[0] == 2 else len(head_of(link)) :]))
+
+
+def _by_offset(changes: dict[int, bytes] | bytes) -> dict[int, bytes]:
+    return {0: unpack_numbers(changes).tobytes()} if isinstance(changes, bytes) else changes
 
 
 def version_of(value: Value) -> int:

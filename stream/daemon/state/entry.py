@@ -8,7 +8,6 @@ from msgspec import Struct
 
 from stream.daemon.state.chain import Chain, StoredState
 from stream.daemon.state.order import Order
-from stream.daemon.state.spill import SpilledState
 from stream.messages import Alert
 from stream.snapshots import Snapshot
 
@@ -57,10 +56,9 @@ class Dormant(Generic[M]):
     """A machine that is not in memory."""
 
     restore: Callable[["Dormant[M]"], M]
-    state: StoredState | SpilledState
+    state: StoredState
     alerts: list[Alert]
     inputs: bytes = b""  # those that the journal holds for it, packed
-    faults: int = 0  # among its recent points, if this process put it to sleep
 
 
 class Entry(Generic[M]):

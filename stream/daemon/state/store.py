@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Generic
 
 from stream.daemon.outbox import Message
@@ -22,7 +22,10 @@ MOST_UNSTORED, LEAST_SHARE = 400_000, 0.25
 class Store(Generic[M]):
     """A state is stored after about `inputs` inputs or `seconds`, and each name at its own pace."""
 
-    def __init__(self, inputs: int, seconds: float) -> None:
+    def __init__(
+        self, inputs: int, seconds: float, put_away: Callable[[M], None] = lambda _: None
+    ) -> None:
+        self.put_away = put_away  # for a machine that has just been used
         self.entries: dict[str, Entry[M]] = {}
         self.journals: dict[int, Journal] = {}
         self._inputs, self._seconds = inputs, seconds
@@ -86,6 +89,7 @@ class Store(Generic[M]):
                     self._discard(entry.partition, chain.keys())
                 entry.dirty, entry.stored = False, bookmark.taken
                 record = chain.next_record(snapshot, bookmark.taken, pack(entry.summary()))
+                self.put_away(entry.machine)
                 yield entry.partition, record
 
     def journalled_since(self) -> float:

@@ -36,9 +36,12 @@ class Standing(NamedTuple):
     name: str
 
 
-def _faults(entry: Entry[Any]) -> int:
+def _faults(role: CleanRole, entry: Entry[Any]) -> int:
     """Return a series' recent faults with the readings that are overdue, and do not wake it."""
-    known = entry.dormant.faults if entry.dormant else recent_faults(entry.machine)
+    known = 0
+    if entry.awake:
+        known = recent_faults(entry.awake)
+        role.put_away(entry.awake)
     return min(known + entry.forecast, SLOTS)
 
 
@@ -68,10 +71,10 @@ class Survey:
                 yield
 
     def _add(self, role: Role, entries: list[tuple[str, Entry[Any]]]) -> None:
-        standings, firing, has_series = [], [], isinstance(role, CleanRole)
+        standings, firing = [], []
         for name, entry in entries:
             firing += (alerts := entry.alerts)
-            faults = _faults(entry) if has_series else 0
+            faults = _faults(role, entry) if isinstance(role, CleanRole) else 0
             standings.append(Standing(name != self.search, not alerts, -faults, name))
         self.matches[role.name] += len(entries)
         self.shown[role.name] = heapq.nsmallest(

@@ -44,9 +44,10 @@ def test_a_reading_costs_a_small_record_and_not_the_whole_history():
     )
     for reading in feed[:-1]:
         cleaner.push(reading, Output())
-    whole = chain.next_record(cleaner.snapshot())
+    history = len(cleaner.snapshot()["values"])
+    assert len(chain.next_record(cleaner.snapshot())[1]) < history / 2
     cleaner.push(feed[-1], Output())
-    assert len(chain.next_record(cleaner.snapshot())[1]) < len(whole[1]) / 10
+    assert len(chain.next_record(cleaner.snapshot())[1]) < history / 15
 
 
 def test_a_record_of_a_newer_format_or_a_damaged_one_is_refused():

@@ -84,6 +84,7 @@ class Orders:
             self._review_silence(entry, out)
             if bookmark.stale:
                 journal.silences.append((bookmark.taken, bookmark.stale))
+            store.put_away(machine)
 
     @staticmethod
     def _review_silence(entry: Entry[Cleaner], out: Output) -> None:

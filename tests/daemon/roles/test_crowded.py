@@ -1,0 +1,54 @@
+"""A worker with more series than `pack_above`."""
+
+import numpy as np
+from msgspec.structs import replace
+
+from stream.daemon.roles.clean import CleanRole
+from stream.daemon.web.survey import Survey
+from stream.messages import Reading, reading_json
+from stream.settings import SeriesSettings, Settings
+from tests.daemon.roles.test_roles import process
+from tests.daemon.state.test_store import checkpoint, recovered
+from tests.integration.feeds import faulty_feed
+from tests.series import STEP, load, readings
+
+
+def test_it_publishes_and_stores_what_any_other_does():
+    counted = np.cumsum(load(days=10))
+    feed = faulty_feed()[:6000] + readings(counted, name="meter")
+    feed += [replace(r, series="digits", ts=r.ts + r.ts % 7) for r in readings(load(days=10) / 7)]
+    values = list(map(reading_json, sorted(feed, key=lambda reading: reading.ts)))
+    settings = Settings(series=(SeriesSettings(match="meter", cumulative=True),))
+    crowded, plain, log = CleanRole(replace(settings, pack_above=2)), CleanRole(settings), []
+    for now, first in enumerate(range(0, len(values), 50)):
+        some = values[first : first + 50]
+        assert process(crowded, some, first, now) == process(plain, some, first, now)
+        log += checkpoint(crowded, first + 50, now)
+        assert crowded.watch_silence(now) == plain.watch_silence(now)
+    assert crowded.watch_silence(3 * STEP) == plain.watch_silence(3 * STEP)
+    assert crowded.entries["meter"].machine.state.register
+    again = recovered(log, CleanRole(settings))
+    again.watch_silence(now)  # which closes the days that have ended
+    for name, entry in plain.entries.items():
+        assert again.entries[name].machine.snapshot() == entry.machine.snapshot()
+
+
+def test_nothing_leaves_its_histories_unpacked():
+    *past, last = readings(load(days=9, step=60).round(2), 60)
+    process(first := CleanRole(Settings()), list(map(reading_json, past)))
+    snapshot, names = first.entries[last.series].machine.snapshot(), list("abcdefghijklmnopqrst")
+    values = [reading_json(Reading(name, last.ts, last.value)) for name in names]
+    role = CleanRole(Settings(pack_above=0))
+    for name in names:
+        role._add(name, 0).awake = role._machine(name, snapshot)
+    uses = (
+        lambda: process(role, values),
+        lambda: role.watch_silence(600),
+        lambda: list(role.changes({})),
+        lambda: list(Survey("").slices([role])),
+        lambda: list(role.reload(Settings(series=(SeriesSettings(sensitivity=2),)))),
+    )
+    for use in uses:
+        use()
+        for entry in role.entries.values():
+            assert not {"values", "rejected"} & vars(entry.machine.state.history).keys()
