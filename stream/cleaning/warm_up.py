@@ -1,18 +1,20 @@
 """Compile the cleaner's kernels before a live reading has to wait for them."""
 
+import gc
 import math
 import sys
 from collections.abc import Iterable
 
 import numpy as np
 
-from stream.cleaning.checks.weighing.record import is_alive
+from stream.cleaning.checks.weighing.record import is_alive, standing
 from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.day_review import clock_shift, day_cells, flat
 from stream.messages import Reading
-from stream.models.bert_pin import similar_days
+from stream.models.bert_pin import gap_window, similar_days
 from stream.models.dlm import bayes_monitor, blend
-from stream.models.dlm.daily_shape import DAYS
+from stream.models.dlm.daily_shape import DAYS, usual_level
+from stream.models.forecaster.forecast import forecast
 from stream.output import Output
 from stream.settings import SeriesSettings
 from stream.timestamps import HOUR
@@ -48,16 +50,21 @@ def compile_kernels() -> None:
 
 
 def compile_later_kernels() -> None:
-    """Compile the larger ones that a series needs only after its first readings, in that order."""
+    """Compile those that a series needs only after its first readings: about half of the work."""
     ring, lags = np.arange(200, dtype=np.float32), np.full(DAYS, 24)
     blend.rehearse(blend.new_blends(), 0, ring, 100, lags, 1.0)
     blend.fill(blend.new_blends(), ring, 100, 1, 1, lags, 1.0)
+    forecast(np.arange(200.0), np.empty(0), HOUR, 0, 1)
     days = day_cells.to_cells(np.arange(120.0), np.arange(120), 5, 24)
     day_cells.glance(days)
     flat.find(days, np.ones(len(days), bool))
     clock_shift.find(days)
     similar_days.rank_days(days.ravel(), 100, 104, 24, 2)
+    gap_window.pooled(days.ravel(), np.arange(3.0), 0)
+    standing(days.ravel())
+    usual_level(ring, 100, lags, 0)
 
 
 if __name__ == "__main__":
+    gc.disable()  # which would take a tenth of the time
     compile_later_kernels() if sys.argv[1:] == ["later"] else compile_kernels()

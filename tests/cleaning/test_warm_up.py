@@ -9,6 +9,8 @@ from tests.cleaning.checks.test_contract import CHECKS, push, spoilt
 from tests.cleaning.day_review.test_review import flat, readings
 from tests.cleaning.test_properties import settings_for, unruly
 
+OF_LONG_GAPS = "rank_days", "pooled"  # which the cleaner itself does not fill
+
 def loaded():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
     return {
@@ -25,7 +27,7 @@ warm = loaded()
 for feed, settings in feeds:
     push(feed, **settings)
 compile_later_kernels()  # in another process it would be in vain, with other types than theirs
-print(*sorted(each for each in loaded() - warm if each[0] != "rank_days"), sep="\\n", end="")
+print(*sorted(each for each in loaded() - warm if each[0] not in OF_LONG_GAPS), sep="\\n", end="")
 """
 
 
