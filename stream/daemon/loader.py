@@ -11,7 +11,7 @@ from aiokafka.errors import KafkaError, KafkaTimeoutError
 from stream.daemon.contract import Role
 from stream.daemon.group.membership import Membership
 from stream.daemon.group.source import Source
-from stream.daemon.outbox import Outbox
+from stream.daemon.outbox import Outbox, UnknownTopicError
 from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.state.cache import Cache, CacheError
 from stream.daemon.state.origin import resume
@@ -87,8 +87,8 @@ class Loader:
                     return await self._try(partition)
                 except CacheError as error:
                     self.abandon_cache(error)
-                except KafkaError as error:
-                    if not _will_pass(error):
+                except (KafkaError, UnknownTopicError) as error:
+                    if isinstance(error, KafkaError) and not _will_pass(error):
                         raise
                     log.warning(
                         "%s cannot read its state (%r). Trying again", self._role.name, error

@@ -14,7 +14,12 @@ from stream.errors import BrokerError
 from stream.kafka.connection import METADATA_SECONDS, Broker, access
 
 BATCH_BYTES = 256 << 10
+PATIENCE_SECONDS = 120
 Message = tuple[bytes | None, bytes | None]  # key, value
+
+
+class UnknownTopicError(BrokerError):
+    """It may only be that all the brokers are away."""
 
 
 @lru_cache(maxsize=1 << 17)
@@ -32,7 +37,7 @@ class Outbox:
             acks="all",
             enable_idempotence=True,  # which keeps order across retries
             max_batch_size=BATCH_BYTES,
-            request_timeout_ms=120_000,
+            request_timeout_ms=1000 * PATIENCE_SECONDS,
             metadata_max_age_ms=1000 * METADATA_SECONDS,
         )
         self._partitions: dict[str, tuple[int, float]] = {}  # how many, and until when
@@ -48,7 +53,13 @@ class Outbox:
     async def partitions(self, topic: str) -> int:
         count, until = self._partitions.get(topic, (0, 0.0))
         if time.monotonic() > until:
-            count = len(await self._producer.partitions_for(topic))
+            try:
+                count = len(await self._producer.partitions_for(topic))
+            except UnknownTopicOrPartitionError:
+                raise UnknownTopicError(
+                    f"No broker has known of {topic} for {PATIENCE_SECONDS} seconds. "
+                    "Is it gone, or are they?"
+                ) from None
             self._partitions[topic] = count, time.monotonic() + 1
         return count
 
@@ -56,12 +67,7 @@ class Outbox:
         """Hand messages to the producer, each for the partition of its key. May wait for room."""
         if not messages:
             return
-        try:
-            count = await self.partitions(topic)
-        except UnknownTopicOrPartitionError:
-            raise BrokerError(
-                f"No broker has known of {topic} for two minutes. Is it gone, or are they?"
-            ) from None
+        count = await self.partitions(topic)
         shares: list[list[Message]] = [[] for _ in range(count)]
         for message in messages:
             shares[_hash(message[0]) % count].append(message)

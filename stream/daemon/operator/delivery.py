@@ -5,7 +5,7 @@ import time
 from stream.daemon.contract import Result
 from stream.daemon.group.source import Source
 from stream.daemon.operator.reader import OrderReader
-from stream.daemon.outbox import Outbox
+from stream.daemon.outbox import Outbox, UnknownTopicError
 from stream.daemon.partitions import Partitions
 from stream.daemon.publishing import publish
 from stream.daemon.roles.clean import CleanRole
@@ -28,8 +28,12 @@ class Delivery:
         self._orders.receive(await self._reader.poll(), time.time(), self._complaints)
         if not partitions.is_ready:
             return
+        try:
+            count = await self._outbox.partitions(source.topic)
+        except UnknownTopicError:  # the source says so, and waits for it
+            return
         out, self._complaints = self._complaints, Result()
-        if len(partitions.served) < await self._outbox.partitions(source.topic):
+        if len(partitions.served) < count:
             self._orders.forget_unchecked()
         elif source.is_idle(partitions.served):
             self._orders.report_unknown(self._role.store, time.time(), out)
