@@ -18,7 +18,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 from faust.types.auth import CredentialsT
 
-from stream.daemon.internals import fill_batch as fill_batch
+from stream.daemon.internals.clients import fill_batch as fill_batch
 from stream.daemon.state.changelog import Recovery
 from stream.kafka.connection import Broker, access
 

@@ -9,7 +9,7 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, UnknownTopicOrPartitionError
 from aiokafka.partitioner import murmur2
 
-from stream.daemon.internals import fill_batch
+from stream.daemon.internals.clients import fill_batch
 from stream.errors import BrokerError
 from stream.kafka.connection import METADATA_SECONDS, Broker, access
 

@@ -14,6 +14,7 @@ from stream.daemon.loader import Loader
 from stream.daemon.outbox import Outbox
 from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.state.checkpoint import Checkpoints
+from stream.errors import BrokerError
 from stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -136,8 +137,9 @@ class Partitions:
     async def _note_loaded(self) -> None:
         done = [self._loading.pop(p) for p, task in list(self._loading.items()) if task.done()]
         for task in done:
-            if not task.cancelled():
-                task.result()
+            if task.cancelled():  # not by this class, which forgets those that it cancels
+                raise BrokerError(f"The recovery of {self._source.topic} was cut short.")
+            task.result()
         if done and self.is_ready:
             self._say_ready()
             await self.checkpoints.take(0)  # so that input lost from now on is known as lost

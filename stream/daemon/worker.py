@@ -10,7 +10,7 @@ from typing import Any
 
 from stream.daemon.contract import SLICE_SECONDS, Result, Role
 from stream.daemon.group.source import Batch, Source, SourceChangedError
-from stream.daemon.internals import LocalApp
+from stream.daemon.internals.faust_app import LocalApp
 from stream.daemon.latency import Latency
 from stream.daemon.loader import CACHE_SECONDS
 from stream.daemon.operator.delivery import Delivery
@@ -220,9 +220,11 @@ class Worker:
 
     async def stop(self) -> None:
         """Checkpoint, unless something has failed, and leave the group."""
-        with self._guard():
-            await self._partitions.close(has_failed=bool(self.failure))
-        await self.app.stop()
+        try:
+            with self._guard():
+                await self._partitions.close(has_failed=bool(self.failure))
+        finally:  # Faust would restart an agent that is merely cancelled, and keep the process
+            await self.app.stop()
         await self._source.stop()
         if self._delivery:
             await self._delivery.stop()

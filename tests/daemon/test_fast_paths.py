@@ -10,7 +10,7 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.memory_records import MemoryRecords
 from prometheus_client import Histogram
 
-from stream.daemon.internals import fill_batch
+from stream.daemon.internals.clients import fill_batch
 from stream.daemon.latency import BOUNDS, Latency
 from stream.daemon.outbox import Outbox
 from stream.kafka.embedded import embedded_broker

@@ -9,7 +9,8 @@ from aiokafka import TopicPartition
 from aiokafka.errors import GroupLoadInProgressError, NotCoordinatorForGroupError
 from aiokafka.protocol.commit import OffsetFetchResponse_v3
 
-from stream.daemon.internals import GroupMember, LocalApp
+from stream.daemon.internals.clients import GroupMember
+from stream.daemon.internals.faust_app import LocalApp
 
 
 def last_commit(topics, error=0):

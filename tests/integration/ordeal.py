@@ -185,6 +185,16 @@ def broker_away(ordeal, seconds=0):
     ordeal.daemon.check()
 
 
+def stopped_with_no_broker(ordeal):
+    """It cannot store its work, and must end by itself all the same."""
+    ordeal.send()
+    ordeal.kafka.stop()
+    assert ordeal.daemon.stop() in (0, 1)
+    assert "Traceback" not in ordeal.daemon.log
+    ordeal.kafka.start()
+    ordeal.daemon = ordeal.start()
+
+
 def failed_send(ordeal):
     topic = ordeal.rig.prefix + ordeal.rng.choice([messages.CLEAN, CHANGELOGS["clean"]])
     ordeal.send()

@@ -1,14 +1,11 @@
 """An input whose log is replaced, trimmed or transactional, and a changelog that would expire."""
 
-import asyncio
 from contextlib import closing
 
 import pytest
-from aiokafka.consumer.fetcher import Fetcher
 from kafka import KafkaProducer, TopicPartition
 
 from stream import messages
-from stream.daemon.group.source import Source
 from stream.daemon.run import run
 from stream.errors import InputError
 from stream.kafka.connection import connection
@@ -56,35 +53,6 @@ def test_no_reading_is_skipped_when_the_input_is_made_anew_or_changed(rig, kafka
     published_until(rig, 1500)
     assert metric(daemon, "gridsieve_duplicates_total") == 0
     assert rig.received[messages.DEAD_LETTERS] == []
-
-
-def test_reading_goes_on_where_it_was_after_the_task_of_fetching_has_died(rig, monkeypatch):
-    fetch, deaths = Fetcher._proc_fetch_request, []
-
-    async def dying(fetcher, *request):
-        has_news = await fetch(fetcher, *request)
-        if has_news and len(deaths) < 2:
-            deaths.append(request)
-            raise AssertionError("a second error for one partition")
-        return has_news
-
-    async def read():
-        source, offsets = Source(Settings(broker=rig.broker), rig.prefix + messages.RAW, 7), []
-        await source.start()
-        for partition in range(4):
-            source.follow(partition, await source.identify(), 0)
-        for sent in (50, 100):
-            rig.send(FEED[sent - 50 : sent])
-            while len(offsets) < sent:
-                for batch in await source.fetch():
-                    offsets += [record.offset for record in batch.records]
-                    source.finish(batch)
-        await source.stop()
-        return offsets
-
-    monkeypatch.setattr(Fetcher, "_proc_fetch_request", dying)
-    assert asyncio.run(asyncio.wait_for(read(), 60)) == list(range(100))
-    assert len(deaths) == 2
 
 
 def test_aborted_input_is_left_out_and_deleted_input_is_reported(rig, kafka):

@@ -17,7 +17,7 @@ from aiokafka.coordinator.protocol import ConsumerProtocol
 from aiokafka.errors import CommitFailedError, IllegalStateError, InconsistentGroupProtocolError
 
 from stream.daemon.group.assignment import Claim, assign
-from stream.daemon.internals import GroupMember
+from stream.daemon.internals.clients import GroupMember
 from stream.kafka.connection import METADATA_SECONDS, access
 from stream.settings import Settings
 

@@ -12,7 +12,7 @@ from typing import Any
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError, OffsetOutOfRangeError, UnknownTopicOrPartitionError
 
-from stream.daemon.internals import Reader
+from stream.daemon.internals.clients import Reader
 from stream.kafka.connection import METADATA_SECONDS, Broker, access
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from typing import Any
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 
-from stream.daemon.internals import Reader
+from stream.daemon.internals.clients import Reader
 from stream.kafka.connection import METADATA_SECONDS, access
 from stream.messages import EDITS, HISTORY
 from stream.settings import Settings

@@ -13,7 +13,7 @@ from itertools import starmap
 from aiokafka import TopicPartition
 
 from stream.daemon.contract import SLICE_SECONDS
-from stream.daemon.internals import Reader
+from stream.daemon.internals.clients import Reader
 from stream.daemon.state.cache import Cache, Copy
 from stream.daemon.state.changelog import Recovery
 from stream.kafka.connection import Broker, access

@@ -4,12 +4,24 @@ SABOTAGE is empty, or `SIGNAL:MOMENT:N`: the daemon sends itself the signal at t
 HANG stands for a signal that blocks the work, but not the process.
 With `FAIL:model:1`, BERT-PIN raises as torch does when it has lost its CUDA context.
 States are stored far more often than usual, and the series and fleet named "cursed" raise.
+SIGUSR2 has it print where each of its tasks waits.
 """
 
 import asyncio
+import gc
 import os
 import signal
 import sys
+
+
+def print_tasks(*_):
+    for task in gc.get_objects():
+        if type(task) is asyncio.Task and not task.done():
+            places, call = [], task.get_coro()
+            while frame := getattr(call, "cr_frame", None):
+                places.append(f"{frame.f_code.co_qualname}:{frame.f_lineno}")
+                call = call.cr_await
+            print("Task", " > ".join(places), file=sys.stderr, flush=True)
 
 
 def sabotage():
@@ -30,6 +42,7 @@ def sabotage():
         if name == "cursed":
             raise ArithmeticError("cursed")
 
+    signal.signal(signal.SIGUSR2, print_tasks)
     CleanRole.store_after = SocRole.store_after = 100
     before(Cleaner, "push", lambda cleaner, *_: curse(cleaner.series))
     for method in ("sequence_for", "stretch_for"):

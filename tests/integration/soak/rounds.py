@@ -1,6 +1,7 @@
 """Rounds of every disturbance, side by side on one cluster, each with its own topics."""
 
 import random
+import signal
 import threading
 import time
 import traceback
@@ -34,6 +35,7 @@ OF_BROKERS = {
     "leader_lost": cases.leader_lost,
     "broker_away": cases.broker_away,
     "broker_away_for_a_minute": partial(cases.broker_away, seconds=60),
+    "stopped_with_no_broker": cases.stopped_with_no_broker,
 }
 
 
@@ -89,7 +91,10 @@ def one_round(kafka, seed, first_seed):
             return False
         except Exception:
             kafka.together.abort()
-            logs = (daemon.log[-4000:] for daemon in rig.daemons[-2:])
+            for daemon in rig.daemons[-2:]:
+                daemon.process.send_signal(signal.SIGUSR2)
+            time.sleep(3)
+            logs = (daemon.log[-20_000:] for daemon in rig.daemons[-2:])
             print(f"Seed {seed} has failed", *logs, traceback.format_exc(), sep="\n", flush=True)
             return False
     print(f"Seed {seed}: the output is that of an undisturbed run", flush=True)

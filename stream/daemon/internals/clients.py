@@ -1,19 +1,11 @@
-"""Everything that touches the private parts of Faust or aiokafka. Both are pinned.
+"""aiokafka's clients, with what a worker needs of them that they keep to themselves."""
 
-Faust runs each role's agent, timers and life cycle, but none of its Kafka clients. Its consumer
-costs 100 µs a message, commits past events that failed, and stops every partition in a rebalance.
-Its producer logs a failed send and carries on.
-"""
-
-import asyncio
 import time
 from collections.abc import Callable, Sequence
 from io import BytesIO
 from typing import Any, NamedTuple
 
-import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.conn import AIOKafkaConnection
 from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import NodeNotReadyError, for_code
 from aiokafka.protocol.api import Request, RequestStruct, Response
@@ -27,24 +19,11 @@ from aiokafka.protocol.types import (
     Schema,
     TaggedFields,
 )
-from faust.app.base import BootStrategy
+
+import stream.daemon.internals.repairs  # noqa: F401
 
 # aiokafka copies each record into a Python object, which takes longer than decoding its JSON.
 PartitionRecords._consumer_record = lambda self, tp, record: record
-_close_politely = AIOKafkaConnection.close
-
-
-def _close_at_once(connection: Any, *arguments: Any, **options: Any) -> Any:
-    """aiokafka waits 30 s for the end of TLS, which a broker may never answer.
-
-    Nothing is lost: whatever matters has been acknowledged, and the rest is failed as before.
-    """
-    if connection._writer is not None:
-        connection._writer.transport.abort()
-    return _close_politely(connection, *arguments, **options)
-
-
-AIOKafkaConnection.close = _close_at_once
 
 
 def fill_batch(batch: Any, messages: Sequence[tuple[bytes | None, bytes | None]]) -> int:
@@ -57,28 +36,6 @@ def fill_batch(batch: Any, messages: Sequence[tuple[bytes | None, bytes | None]]
         count += 1
     batch._relative_offset = count
     return count
-
-
-class _NoKafka(BootStrategy):
-    enable_kafka = False
-
-
-class LocalApp(faust.App):
-    """A Faust app whose agents read channels in memory."""
-
-    BootStrategy = _NoKafka
-
-    def __init__(self, name: str) -> None:
-        super().__init__(name, loop=asyncio.get_running_loop(), web_enabled=False)
-        self.flow_control.resume()  # which Faust would do after its own consumer's first rebalance
-
-    def _create_directories(self) -> None:
-        """Faust makes folders for its tables, which fails on a read-only disk. None is used."""
-
-    @property
-    def failure(self) -> BaseException | None:
-        """What made Faust give up, if it has."""
-        return self._crash_reason
 
 
 class GroupMember(AIOKafkaConsumer):  # type: ignore[misc]
@@ -184,17 +141,6 @@ class Fetched(NamedTuple):
 
 class Reader(AIOKafkaConsumer):  # type: ignore[misc]
     """A consumer outside any group."""
-
-    async def getmany(self, *places: TopicPartition, timeout_ms: float = 0) -> Any:
-        """aiokafka's task of fetching may die, after which every answer would be empty.
-
-        It does when a partition's old and new leaders both refuse a fetch. Positions outlive it.
-        """
-        fetcher = self._fetcher
-        if fetcher._fetch_task.done() and not fetcher._closed and fetcher._fetch_task.exception():
-            fetcher._pending_tasks = {task for task in fetcher._pending_tasks if not task.done()}
-            fetcher._fetch_task = asyncio.create_task(fetcher._fetch_requests_routine())
-        return await super().getmany(*places, timeout_ms=timeout_ms)
 
     async def topic_id(self, topic: str) -> str:
         """Return what differs if the topic is made anew. Before Kafka 2.8 it is only the name."""
