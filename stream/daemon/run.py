@@ -122,7 +122,9 @@ async def _serve(
             task.cancel()
         try:
             async with asyncio.timeout(STOP_SECONDS):
-                await asyncio.gather(*(worker.stop() for worker in workers))
+                stops = (worker.stop() for worker in workers)  # each to its end, come what may
+                errors = await asyncio.gather(*stops, return_exceptions=True)
+                failure = failure or next(filter(None, errors), None)
                 await outbox.stop()
         except TimeoutError:
             failure = failure or BrokerError(
