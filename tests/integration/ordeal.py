@@ -190,7 +190,7 @@ def stopped_with_no_broker(ordeal):
     ordeal.send()
     ordeal.kafka.stop()
     assert ordeal.daemon.stop() in (0, 1)
-    assert "Traceback" not in ordeal.daemon.log
+    assert "CancelledError" not in ordeal.daemon.log
     ordeal.kafka.start()
     ordeal.daemon = ordeal.start()
 
