@@ -6,6 +6,7 @@ Each finds one daemon running, and leaves one.
 import random
 import signal
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from tests.integration.feeds import faulty_feed
 from tests.integration.rig import by_series, metric
 from tests.series import answered, inpainter, winners
 
+MODELS = threading.Lock()  # rounds in other threads share them
 FLEETS = ("north", "south")
 POISON = (b"", b"{oops", b"\xff\xfe", b"[" * 5000, b'{"series": "feeder", "ts": "soon"}')
 
@@ -78,11 +80,12 @@ class Ordeal:
         """Send a last portion, and compare all that was published with an undisturbed run's."""
         self.send()
         rig, done = self.rig, self._ticks_until(self._sent)
-        out = clean_readings(self._readings[: self._sent], Settings(), inpainter())
-        fleets = [estimate(fleet[:done]) for fleet in self._ticks]
+        with MODELS:
+            out = clean_readings(self._readings[: self._sent], Settings(), inpainter())
+            fleets = [estimate(fleet[:done]) for fleet in self._ticks]
         estimates = {encode(e) for fleet in fleets for e in fleet.estimates}
         self.caught_up()
-        rig.until(lambda: set(map(encode, rig.received[messages.SOC])), estimates)
+        rig.until(lambda: sorted(estimates ^ set(map(encode, rig.received[messages.SOC])))[:9], [])
         rig.until(rig.days, set(map(encode, out.days)))
         rig.until(rig.alerts, {alert for each in (out, *fleets) for alert in each.alerts})
 

@@ -104,7 +104,7 @@ class Rig(ExitStack):
         while (latest := found()) != expected and time.monotonic() < deadline:
             self.listen()
         if latest != expected:
-            print(*(daemon.log[-6000:] for daemon in self.daemons), sep="\n")
+            print(*(daemon.log[-6000:] for daemon in self.daemons), repr(latest)[:3000], sep="\n")
         assert latest == expected
 
     def winners(self):
