@@ -12,7 +12,9 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from stream import messages
 from stream.daemon.group.source import Source
+from stream.daemon.outbox import Outbox
 from stream.daemon.state.recovery import connected
+from stream.kafka.listener import Listener
 from stream.settings import Settings
 from tests.integration.rig import apache_only
 from tests.series import load, readings
@@ -78,3 +80,27 @@ def test_reading_goes_on_where_it_was_after_the_task_of_fetching_has_died(rig, m
     monkeypatch.setattr(Fetcher, "_proc_fetch_request", dying)
     assert asyncio.run(asyncio.wait_for(read(), 60)) == list(range(100))
     assert len(deaths) == 2
+
+
+def test_senders_that_queue_for_one_partition_each_get_their_whole_patience(rig):
+    """The last of 200 wakes 200 times. Counted anew each time, 2 seconds would be 400."""
+
+    async def send():
+        outbox, topic = Outbox(Settings(broker=rig.broker)), rig.prefix + messages.RAW
+        await outbox.start()
+        await outbox.partitions(topic)
+        ask, is_back = outbox._producer.client.send, asyncio.Event()
+
+        async def ask_later(*request, **options):
+            await is_back.wait()
+            return await ask(*request, **options)
+
+        outbox._producer.client.send = ask_later
+        asyncio.get_running_loop().call_later(2, is_back.set)
+        await asyncio.gather(*(outbox.send_to(topic, 0, [(b"", b"")]) for _ in range(200)))
+        await outbox.drain()
+        await outbox.stop()
+
+    uvloop.run(send())
+    with Listener(rig.broker, [rig.prefix + messages.RAW], from_start=True) as listener:
+        assert sum(map(len, listener.backlog())) == 200

@@ -1,14 +1,17 @@
 """Faults of aiokafka's that would end a worker, or leave it waiting, when brokers come and go."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from typing import Any
 
 from aiokafka.conn import AIOKafkaConnection, CloseReason
 from aiokafka.consumer.fetcher import Fetcher
-from aiokafka.errors import KafkaConnectionError
+from aiokafka.errors import KafkaConnectionError, KafkaTimeoutError
+from aiokafka.producer.message_accumulator import MessageAccumulator
 
 _close_politely, _fetched_records = AIOKafkaConnection.close, Fetcher.fetched_records
+_add_batch = MessageAccumulator.add_batch
 
 
 def _close_at_once(connection: Any, *arguments: Any, **options: Any) -> Any:
@@ -56,6 +59,18 @@ async def _stop_fetching(fetcher: Any) -> None:
         await asyncio.wait(tasks, timeout=0.1)
 
 
+async def _add_batch_in_time(accumulator: Any, builder: Any, place: Any, timeout: float) -> Any:
+    """aiokafka counts the whole wait again whenever it wakes, and so gives up far too early."""
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            return await _add_batch(accumulator, builder, place, deadline - time.monotonic())
+        except KafkaTimeoutError:
+            if time.monotonic() >= deadline:
+                raise
+
+
+MessageAccumulator.add_batch = _add_batch_in_time
 AIOKafkaConnection.close = _close_at_once
 AIOKafkaConnection.send = _unless_closed(AIOKafkaConnection.send)
 AIOKafkaConnection._send_sasl_token = _unless_closed(AIOKafkaConnection._send_sasl_token)
