@@ -1,4 +1,4 @@
-"""Attributes that can be compressed in memory, with no loss, until they are next read."""
+"""Compression with no loss: of bytes, of numbers, and of attributes until they are next read."""
 
 import pickle
 import random
@@ -13,6 +13,14 @@ from pcodec import ChunkConfig, standalone
 T = TypeVar("T")
 _CONFIG = ChunkConfig(compression_level=4)  # higher ones take four times as long, to save 4%
 MOST_CHANGES = 192
+
+
+def compress(body: bytes) -> bytes:
+    return bytes(zstd.compress(body, level=1))
+
+
+def decompress(body: bytes) -> bytes:
+    return bytes(zstd.decompress(body))
 
 
 def pack_numbers(numbers: NDArray[Any]) -> bytes:
@@ -68,7 +76,7 @@ class Packable(Generic[T]):
         own = vars(owner)
         packed = own.pop(self._packed_name)
         is_array = isinstance(packed, _Numbers)
-        value: T = self._array(packed) if is_array else pickle.loads(zstd.decompress(packed))
+        value: T = self._array(packed) if is_array else pickle.loads(decompress(packed))
         own[self._name] = value
         return value
 
@@ -96,7 +104,7 @@ class Packable(Generic[T]):
         if (value := own.get(self._name)) is None:
             return
         if not isinstance(value, np.ndarray):  # it never leaves the process, so it needs no format
-            own[self._packed_name] = bytes(zstd.compress(pickle.dumps(value), level=1))
+            own[self._packed_name] = compress(pickle.dumps(value))
         elif len(value):
             own[self._packed_name] = self._numbers(value)
         else:

@@ -86,18 +86,18 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
         if not self._is_crowded:
             yield Cleaner.push
             return
-        in_use: list[Cleaner] = []
+        in_use: Cleaner | None = None
 
         def push(machine: Cleaner, reading: Reading, out: Output) -> None:
-            if machine not in in_use:  # a run of one series' readings unpacks it only once
-                if in_use:
-                    in_use.pop().pack()
-                in_use.append(machine)
+            nonlocal in_use
+            if in_use and in_use is not machine:  # a run of its readings unpacks it only once
+                in_use.pack()
+            in_use = machine
             machine.push(reading, out)
 
         yield push
         if in_use:
-            in_use.pop().pack()
+            in_use.pack()
 
     def _quiet_seconds(self, machine: Cleaner) -> float:
         return machine.quiet_seconds

@@ -25,7 +25,7 @@ import msgspec
 import numpy as np
 
 from stream.errors import StateError
-from stream.packing import pack_numbers, unpack_numbers
+from stream.packing import compress, decompress, pack_numbers, unpack_numbers
 from stream.snapshots import Snapshot
 
 VERSION = 3
@@ -41,14 +41,6 @@ _HEADER_1 = struct.Struct("<H8s8s")
 
 Pages = dict[str, tuple[int, dict[int, bytes] | bytes]]  # section: (length, bytes by offset)
 _decode_pages = msgspec.msgpack.Decoder(Pages).decode
-
-
-def compress(body: bytes) -> bytes:
-    return bytes(cramjam.zstd.compress(body, level=1))
-
-
-def decompress(body: bytes) -> bytes:
-    return bytes(cramjam.zstd.decompress(body))
 
 
 class Chain:

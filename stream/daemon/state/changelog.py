@@ -13,9 +13,9 @@ from stream.daemon.state.chain import (
     version_of,
 )
 from stream.daemon.state.chain import Chain as Chain
-from stream.daemon.state.chain import compress as compress
-from stream.daemon.state.chain import decompress as decompress
 from stream.errors import StateError
+from stream.packing import compress as compress
+from stream.packing import decompress as decompress
 from stream.snapshots import Snapshot
 
 

@@ -16,10 +16,11 @@ import msgspec
 from msgspec import Struct
 
 from stream.daemon.outbox import Message
-from stream.daemon.state.chain import DAMAGED, JOURNAL, compress, decompress, read
+from stream.daemon.state.chain import DAMAGED, JOURNAL, read
 from stream.daemon.state.changelog import Recovery
 from stream.errors import StateError
 from stream.messages import Alert
+from stream.packing import compress, decompress
 
 VERSION = 3  # of the changelog's formats. Format 2 had no orders among its inputs.
 FULL = 2000  # inputs
