@@ -31,14 +31,7 @@ PIECES = [
     "9999",
 ]
 stamps = st.lists(st.sampled_from(PIECES), max_size=9).map("".join)
-leaves = (
-    st.none()
-    | st.booleans()
-    | st.integers()
-    | st.floats(allow_subnormal=False)
-    | st.text(max_size=5)
-    | stamps
-)
+leaves = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5) | stamps
 bodies = st.recursive(
     leaves,
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(WORDS), inner),

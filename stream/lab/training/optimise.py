@@ -1,7 +1,9 @@
 """The training loop that both networks share."""
 
 import math
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 import torch
 from torch import Tensor, nn
@@ -12,6 +14,21 @@ CHECKPOINT_STEPS = 1000
 Report = Callable[[int, int], None]  # (done, total)
 
 
+@contextmanager
+def _without_subnormals() -> Iterator[None]:
+    """Numbers that small slow a CPU down, and teach nothing.
+
+    The switch is the processor's, so it would change the caller's arithmetic too if left on.
+    """
+    flushed_already = sys.float_info.min / 2 == 0
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(flushed_already)
+
+
+@_without_subnormals()
 def optimise(
     parameters: Iterable[nn.Parameter],
     loss: Callable[[], Tensor],
@@ -20,7 +37,6 @@ def optimise(
     after_step: Report,
 ) -> None:
     """Minimise `loss`, which draws its own batch, with a short warm-up and a cosine decay."""
-    torch.set_flush_denormal(True)  # numbers that small slow a CPU down, and teach nothing
     parameters = list(parameters)
     optimiser = torch.optim.AdamW(parameters, rate, weight_decay=0.02, fused=True)
     schedule = torch.optim.lr_scheduler.LambdaLR(
