@@ -8,8 +8,7 @@ from stream.cleaning.warm_up import compile_kernels, compile_later_kernels
 from tests.cleaning.checks.test_contract import CHECKS, push, spoilt
 from tests.cleaning.day_review.test_review import flat, readings
 from tests.cleaning.test_properties import settings_for, unruly
-
-OF_LONG_GAPS = "rank_days", "pooled"  # which the cleaner itself does not fill
+from tests.integration.feeds import faulty_feed, undisturbed
 
 def loaded():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
@@ -26,10 +25,14 @@ compile_kernels()
 warm = loaded()
 for feed, settings in feeds:
     push(feed, **settings)
-compile_later_kernels()  # in another process it would be in vain, with other types than theirs
-print(*sorted(each for each in loaded() - warm if each[0] not in OF_LONG_GAPS), sep="\\n", end="")
+print("late:", sorted(loaded() - warm))
+undisturbed(faulty_feed())  # whose long gaps have kernels of their own
+used = loaded()
+compile_later_kernels()
+print("compiled in vain:", sorted(loaded() - used))
 """
 
 
 def test_no_live_reading_has_to_wait_for_a_kernel_after_the_warm_up():
-    assert subprocess.check_output([sys.executable, "-c", SCRIPT], text=True) == ""
+    printed = subprocess.check_output([sys.executable, "-c", SCRIPT], text=True)
+    assert printed.splitlines() == ["late: []", "compiled in vain: []"]
