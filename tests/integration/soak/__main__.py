@@ -75,8 +75,10 @@ def watch_memory(kafka):
                 work.producer.flush()
                 while metric(daemon, "gridsieve_messages_total") < sent:
                     time.sleep(1)
-                sizes.append(round(family(daemon.process.pid)[0].memory_info().rss / 1e6))
-    print(f"MB after each 400,000 readings: {sizes}")
+                # The system may drop 100 MB of the libraries' pages, which would hide a leak.
+                memory = family(daemon.process.pid)[0].memory_info()
+                sizes.append(round((memory.rss - memory.shared) / 1e6))
+    print(f"MB of its own after each 400,000 readings: {sizes}")
     assert sizes[-1] < GROWTH * max(sizes[: len(sizes) // 2]), "memory keeps growing"
 
 
