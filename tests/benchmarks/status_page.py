@@ -24,7 +24,7 @@ SERIES, SECONDS, REFRESH_SECONDS = 100_000, 90, 2
 
 
 def workload():
-    """Every series is awake, and 1% of its readings were faulty."""
+    """Every series is awake but packed, as after a reading. 1% of its readings were faulty."""
     rng, role, snapshots = np.random.default_rng(0), CleanRole(Settings()), []
     for _ in range(20):
         cleaner = Cleaner("", SeriesSettings())
@@ -34,6 +34,7 @@ def workload():
         snapshots.append(cleaner.snapshot())
     for number in range(SERIES):
         cleaner = Cleaner.restore(name := f"m{number}", SeriesSettings(), snapshots[number % 20])
+        cleaner.pack()
         role.entries[name] = Entry(cleaner, 0, Chain(name), Bookmark())
     return role
 
