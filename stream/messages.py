@@ -64,6 +64,7 @@ class Reading(Struct, gc=False, omit_defaults=True):
     value: float | None
     temperature: float | None = None
     quality: SourceQuality | None = None
+    updated: float | None = None  # when the source made this version, if it says so
 
 
 class Tick(Struct, gc=False):
@@ -269,6 +270,8 @@ def reading_json(reading: Reading) -> bytes:
         body["temperature"] = reading.temperature
     if reading.quality is not None:
         body["quality"] = reading.quality
+    if reading.updated is not None:
+        body["updated"] = to_datetime(reading.updated)
     return encode(body)
 
 

@@ -4,8 +4,13 @@ import re
 from functools import lru_cache
 from typing import Literal
 
-SourceQuality = Literal["bad", "uncertain", "unknown"]
-"""A good reading has none. `unknown` is a flag that was not understood: it is counted."""
+SourceQuality = Literal["bad", "uncertain", "estimated", "unknown"]
+"""A good reading has none. `unknown` is a flag that was not understood: it is counted.
+
+`estimated` is a forward estimate, made before the meter was read. It is judged as `uncertain` is,
+but never displaces an actual reading.
+"""
+DOUBTED = ("uncertain", "estimated")
 
 _WORDS: dict[SourceQuality | None, str] = {
     None: "good ok okay valid validated actual measured real normal raw verified a true",

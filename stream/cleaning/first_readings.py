@@ -19,6 +19,7 @@ from stream.messages import Point, Reading
 from stream.models.dlm.evidence import CERTAIN, LEANS
 from stream.output import Output
 from stream.settings import ALL_STEPS, SeriesSettings
+from stream.source_quality import DOUBTED
 from stream.timestamps import HOUR, MINUTE
 
 FINE_SECONDS = 42  # a spacing below this is nearer to a step of seconds than to a minute
@@ -30,13 +31,13 @@ def _fault(reading: Reading, settings: SeriesSettings) -> str | None:
     if reading.value in CODES and not settings.cumulative:
         return "sentinel"
     # A register's advance is not known until its step is.
-    flagged = "source" if reading.quality in ("bad", "uncertain") else None
+    flagged = "source" if reading.quality in ("bad", *DOUBTED) else None
     return "absent" if settings.cumulative else unusable(reading.value, settings) or flagged
 
 
 def unjudged_point(reading: Reading, time: float, settings: SeriesSettings) -> Point:
     reason = _fault(reading, settings)
-    evidence = LEANS if (reason, reading.quality) == ("source", "uncertain") else CERTAIN
+    evidence = LEANS if reason == "source" and reading.quality in DOUBTED else CERTAIN
     return lone_point(reading, time, UNKNOWN, reason, settings, evidence)
 
 

@@ -2,7 +2,7 @@
 
 from stream.cleaning.checks.weighing.contract import Check, Finding
 from stream.models.dlm.evidence import DECISIVE, LEANS
-from stream.source_quality import SourceQuality
+from stream.source_quality import DOUBTED, SourceQuality
 
 
 class Source(Check):
@@ -15,6 +15,6 @@ def allowing_for_flag(finding: Finding | None, quality: SourceQuality | None) ->
     """Return what was found in a reading, or its source's word if that is stronger."""
     if quality == "bad":
         return Finding(Source.name)
-    if quality == "uncertain" and not (finding and finding.evidence >= DECISIVE):
+    if quality in DOUBTED and not (finding and finding.evidence >= DECISIVE):
         return Finding(Source.name, LEANS)
     return finding

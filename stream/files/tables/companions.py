@@ -17,7 +17,7 @@ from stream.messages import Reading
 UNIT_NAME = re.compile(
     r"\b(units?( of measure(ment)?)?|uom|(ma(ss|ß))?einheit|eenheid|unit[eéà]|unidade?|enhe[dt])\b"
 )
-_GRAVITY = {None: 0, "unknown": 1, "uncertain": 2, "bad": 3}
+_GRAVITY = {None: 0, "unknown": 1, "uncertain": 2, "estimated": 3, "bad": 4}
 
 
 def is_flag_column(table: Table, place: int) -> bool:
