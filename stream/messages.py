@@ -33,6 +33,9 @@ Method = Literal[
 Verdict = Literal["normal", "odd", "repaired", "unreviewed"]
 SocQuality = Literal["warming_up", "good", "degraded", "out_of_range"]
 Severity = Literal["info", "warning", "critical"]
+# Two reasons that name no fault: a late reading that is yet to be judged, and a point that a
+# replay has found to belong at another time, or nowhere.
+LATE, WITHDRAWN = "late", "withdrawn"
 Action = Literal["keep", "reject", "outage", "set", "undo", "reset"]
 
 # Each field of a tick, with its name in the data files of the TRCN paper.
@@ -214,6 +217,7 @@ class Lesson(Struct, frozen=True):
     version: int
     series: str
     state: bytes  # its snapshot, in MessagePack and zlib
+    revision: int = 1  # the highest that it has published
 
 
 class Alert(Struct, frozen=True):

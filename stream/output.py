@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from stream.messages import Alert, Daily, Estimate, GapRequest, Point, Reading
+from stream.messages import Alert, Daily, Edit, Estimate, GapRequest, Point, Reading
 from stream.timestamps import iso, to_datetime
 
 
@@ -19,6 +19,21 @@ class Refusal:
         return f'the reading of "{self.reading.series}" at {when} was refused: {self.cause}'
 
 
+Place = tuple[int, int]  # a message's partition and offset
+
+
+@dataclass(frozen=True)
+class Unapplied:
+    """An edit that has come to nothing, or a part of which has."""
+
+    edit: Edit
+    cause: str
+    origin: Place
+
+    def describe(self) -> str:
+        return self.edit.refusal(self.cause)
+
+
 @dataclass
 class Output:
     points: list[Point] = field(default_factory=list)
@@ -32,6 +47,7 @@ class Output:
     days: list[Daily] = field(default_factory=list)
     unknown_flags: int = field(default=0, kw_only=True)  # the source's, and not understood
     blanks: int = field(default=0, kw_only=True)  # nulls that only spell out a routine silence
+    unapplied: list[Unapplied] = field(default_factory=list, kw_only=True)
 
     def refuse(self, reading: Reading, cause: str | None) -> None:
         """Note that the reading just pushed is refused, if there is a cause."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import TypeVar
 
-from stream.messages import Point
+from stream.messages import WITHDRAWN, Point
 
 Key = TypeVar("Key")
 
@@ -17,6 +17,11 @@ def resolve(known: dict[Key, Point], time: Key, point: Point) -> bool:
         return False
     known[time] = point
     return True
+
+
+def standing(winners: Iterable[Point]) -> list[Point]:
+    """Leave out those that only say that their time has no point after all."""
+    return [point for point in winners if point.reason != WITHDRAWN]
 
 
 @dataclass
@@ -33,11 +38,11 @@ class Winners:
 
     def points(self) -> list[Point]:
         """Return them by series, and then by time."""
-        return [known[ts] for known in self.series.values() for ts in sorted(known)]
+        return standing(known[ts] for known in self.series.values() for ts in sorted(known))
 
     def take_before(self, series: str, time: datetime) -> list[Point]:
         known = self.series[series]
-        return [known.pop(ts) for ts in sorted(ts for ts in known if ts < time)]
+        return standing(known.pop(ts) for ts in sorted(ts for ts in known if ts < time))
 
 
 class Revisions:
@@ -66,4 +71,4 @@ class Revisions:
         return True
 
     def points(self) -> list[Point]:
-        return [self._points[ts] for ts in sorted(self._points)]
+        return standing(self._points[ts] for ts in sorted(self._points))

@@ -61,6 +61,7 @@ class SeriesSettings(Struct, frozen=True, forbid_unknown_fields=True):
     kind: Kind = "auto"
     absent: Absent = "auto"
     unit: Annotated[str, Meta(max_length=32)] | None = None
+    late_days: Positive = 7.0
 
     def __post_init__(self) -> None:
         if self.min is not None and self.max is not None and not self.min < self.max:
@@ -74,6 +75,10 @@ class SeriesSettings(Struct, frozen=True, forbid_unknown_fields=True):
             msgspec.structs.force_setattr(self, "kind", "register")
         if self.timezone is not None:
             find_timezone(self.timezone)
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        return find_timezone(self.timezone) if self.timezone else None
 
 
 class FleetSettings(Struct, frozen=True, forbid_unknown_fields=True):

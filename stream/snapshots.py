@@ -34,4 +34,5 @@ def unpack_into(array: NDArray[Item], section: bytes) -> None:
     array[...] = np.frombuffer(section, array.dtype).reshape(array.shape)
 
 
-pack = msgspec.msgpack.encode
+# A caller's readings may hold NumPy's numbers.
+pack = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item()).encode

@@ -10,12 +10,12 @@ from stream.cleaning.offline import Winners
 from stream.cleaning.repair.inpaint import answer
 from stream.files.weights import load_weights
 from stream.lab.simulators.feeds import feeder
-from stream.messages import Reading
+from stream.messages import Edit, Reading
 from stream.models.bert_pin.numpy_inpainter import PlainInpainter
 from stream.output import Output
 from stream.planning.load import MONDAY
 from stream.settings import SeriesSettings, Settings
-from stream.timestamps import DAY
+from stream.timestamps import DAY, to_datetime
 
 STEP = 900
 PER_DAY = DAY // STEP
@@ -93,3 +93,55 @@ def answered(requests, **settings):
     points, failures = answer(requests, inpainter(), Settings(**settings))
     assert failures == {}
     return points
+
+
+def edit(action, start, stop=None, **more):
+    start, end = (slot and to_datetime(MONDAY + slot * STEP) for slot in (start, stop))
+    return Edit("feeder", action, start, end, **more)
+
+
+class Run:
+    """A cleaner that takes readings and edits. It is stored and restored around every edit."""
+
+    def __init__(self, *inputs, restarts=(), **settings):
+        self.settings, self.out, self._restarts = SeriesSettings(**settings), Output(), restarts
+        self.cleaner = Cleaner("feeder", self.settings)
+        self.take(*inputs)
+
+    def take(self, *inputs):
+        """At the end it replays what waits, as an idle daemon has it do."""
+        for count, item in enumerate(inputs):
+            if isinstance(item, Edit) or count in self._restarts:
+                self.restart()
+            if isinstance(item, Edit):
+                self.cleaner.edit(item, self.out)
+                self.restart()
+            else:
+                self.cleaner.push(item, self.out)
+        self.cleaner.allow_replay(self.out)
+        self.cleaner.settle(self.out)
+        return self
+
+    def end(self):
+        self.cleaner.end(self.out)
+        return self
+
+    def restart(self):
+        self.cleaner = Cleaner.restore("feeder", self.settings, self.cleaner.snapshot())
+
+    @property
+    def winners(self):
+        """BERT-PIN answers last of all."""
+        return winners(self.out.points + answered(self.out.requests))
+
+    @property
+    def points(self):
+        return {slot_of(point): point for point in self.winners}
+
+    @property
+    def days(self):
+        return list({day.date: day for day in self.out.days}.values())
+
+    @property
+    def causes(self):
+        return [each.cause for each in self.out.unapplied]

@@ -1,107 +1,320 @@
-"""The cleaner of one series: it takes time as it arrives, and sends each reading down its `path`.
+"""The cleaner of one series: the one door for its readings, edits and backfills.
 
-The rules are in docs/cleaning.md and docs/signals.md. None of them looks at the wall clock.
+Each goes into the log. A reading that is later than all runs at once, and anything else leads to
+a replay. When that happens follows from the inputs alone, and never from the wall clock.
 """
 
 import math
-from typing import Self
+from typing import Literal, Self
 
-from stream.cleaning import fast_path
+from msgspec import Struct, field
+
+from stream.cleaning.checks.registry import unusable
 from stream.cleaning.decisions.silences import is_expected
+from stream.cleaning.first_readings import unjudged_point
 from stream.cleaning.history.history import KEPT_DAYS
-from stream.cleaning.operator import edits, lessons
-from stream.cleaning.placing import Clock, Placing
+from stream.cleaning.history.rulings import Ruling
+from stream.cleaning.log.edits import Unchecked
+from stream.cleaning.log.readings import VALUE
+from stream.cleaning.repair.fills import LONGEST_SILENCE
+from stream.cleaning.replay import Replayer
+from stream.cleaning.rows import OPEN_ROWS
 from stream.cleaning.series_state import SeriesState
 from stream.cleaning.signals.kinds import Description, declared_kind
-from stream.messages import Alert, Edit, Point, Reading
-from stream.output import Output
+from stream.cleaning.timing.far_stamps import LEAP, USE_BACKFILL, FarStamps
+from stream.cleaning.timing.left_ahead import LeftAhead
+from stream.cleaning.upgrade import upgrade
+from stream.messages import LATE, Alert, Edit, Point, Reading
+from stream.output import Output, Place, Unapplied
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, check_version, pack, unpack
-from stream.timestamps import DAY, MINUTE
+from stream.timestamps import DAY, MINUTE, duration, iso, to_datetime
 
-VERSION = 3
+VERSION = 4
 GRACE_STEPS = 0.5  # how overdue a reading is before its forecast is published
 SHORTEST_OVERDUE_SECONDS = 10  # a feed of seconds often comes in batches
+LEAP_STEPS = 4
+QUIET_LEAP = KEPT_DAYS * DAY
+# After a replay, the next waits until the series has gone on for this share of what it ran again,
+# and so many steps more. So however many readings come late, none is run much more than twice.
+REST_SHARE, REST_STEPS = 0.8, 100
 
 
-class Cleaner(Placing):
-    """Readings in, messages out. The output depends only on the order of the readings."""
+class _Arrivals(Struct):
+    cumulative: bool
+    far: FarStamps = field(default_factory=FarStamps)
+    ahead: LeftAhead = field(default_factory=LeftAhead)
+    rest_until: float = -math.inf
+    # When a replay must come, whatever it costs: before the next reading, or at the next `settle`.
+    owed: Literal["reading", "settle"] | None = None
+    reached: float = -math.inf  # the series is known to have got so far, so that is no leap
+    is_live: bool = False  # and not known from a backfill alone
+
+
+class Cleaner:
+    """Readings in, messages out. The winners depend on the readings, and not on their order."""
+
+    __slots__ = ("_arrivals", "_latest", "_log", "_plain_until", "_replayer", "_settings", "series")
 
     def __init__(self, series: str, settings: SeriesSettings) -> None:
-        super().__init__(settings)
-        self.series = series
-        self._expected = math.nan  # the next reading's time, while nothing unusual is going on
+        self.series, self._settings = series, settings
+        self._replayer, self._arrivals = Replayer(series, settings), _Arrivals(settings.cumulative)
+        self._watch()
+
+    @property
+    def state(self) -> SeriesState | None:
+        """None until the series' step is known."""
+        return self._replayer.timeline.state
+
+    def _watch(self) -> None:
+        """Work out up to when a reading needs nothing but to be logged and run."""
+        replayer, arrivals = self._replayer, self._arrivals
+        self._log = log = replayer.log
+        self._latest, self._plain_until, step = log.last, -math.inf, replayer.timeline.step
+        is_unusual = arrivals.owed or arrivals.far.held or arrivals.ahead.readings
+        if step and arrivals.is_live and not (is_unusual or log.is_contested):
+            self._plain_until = min(
+                log.last + min(LEAP, OPEN_ROWS * step),
+                replayer.next_point(log.last),
+                arrivals.rest_until if log.changed < math.inf else replayer.edits.next_check,
+            )
 
     def push(self, reading: Reading, out: Output) -> None:
-        clock, state = self._clock, self.state
-        if state is not None:
-            history = state.history
-            if history.head >= history.day_end or history.reopened:  # `settle`, with no call
-                state.settle(out)
-            value = reading.value
-            is_usual = reading.quality is None and value is not None and value == value
-            if reading.ts == self._expected and is_usual:  # `_admit`, likewise
-                self._expected += state.grid.step
-                clock.last = reading
-                if reading.temperature is not None:
-                    history.weather.note(history.head + 1, reading.temperature)
-                fast_path.take(state, history.head + 1, value, out)
+        if self._latest < reading.ts < self._plain_until and reading.quality != "unknown":
+            self._latest = reading.ts
+            self._log.append(reading)
+            if self._replayer.timeline.take(reading, out):
                 return
-        self._expected = math.nan
-        self._admit(reading, out)
-        state = self.state
-        if state and clock.last and not clock.leaps.held and not clock.steps.stamps:
-            on_grid = clock.last.ts == state.grid.time(state.history.head) and not clock.drift
-            if (
-                on_grid
-                and not clock.ahead.readings
-                and self._settings.step in (None, state.grid.step)
-            ):
-                self._expected = clock.last.ts + state.grid.step
-
-    def edit(self, edit: Edit, out: Output) -> str | None:
-        """Take an operator's word. Return why, if it or a part of it could not be applied."""
-        if self.state is None:
-            self._clock.rulings.add(edit)
-            return None
-        cause = edits.apply(self.state, edit, out)
-        return edit.refusal(cause) if cause else None
-
-    def learn_from(self, snapshot: Snapshot, out: Output) -> str | None:
-        """Learn from a cleaner that has had the series' history. Return why, if it cannot."""
-        taught, state = type(self).restore(self.series, self._settings, snapshot), self.state
-        if taught.state is None:
-            return "it was cleaned as another kind of signal. Give `backfill` the daemon's settings"
-        latest = state.history.time(state.history.head) if state else -math.inf
-        if state and taught.state.history.time(taught.state.oldest) <= latest:
-            lessons.graft(state, taught.state, out)
-            readings = [r for r in taught.state.readings_after(latest) if r.ts > latest]
+            self._log.note_change(reading.ts)
         else:
-            readings = self._go_on_from(taught._clock, taught.state, out)
-            self._expected = math.nan
-        for reading in readings:
-            self.push(reading, out)
+            out.unknown_flags += reading.quality == "unknown"
+            if self._arrivals.owed:
+                self._replay(out)
+            self._admit(reading, out)
+        self._catch_up(out)
+
+    def _admit(self, reading: Reading, out: Output) -> None:
+        """Hold a reading whose stamp is far from the others, until more say which is right."""
+        arrivals, latest, admitted = self._arrivals, self._log.last, [reading]
+        far, ahead, arrivals.is_live = arrivals.far, arrivals.ahead, True
+        if latest == -math.inf:
+            far.began = reading.ts
+        else:
+            if not ahead.is_continued_by(reading):
+                self._keep_live_readings(out)
+            admitted = far.admit(reading, latest, out, *self._leaps(reading.ts))
+        if len(admitted) > 1 and (back := max(each.ts for each in admitted)) < latest:
+            ahead.keep(self._log.take_after(math.nextafter(back, math.inf)))
+            self._log.insert(admitted.pop(0), out)
+            self._replay(out)
+        for each in admitted:
+            near = 0.75 * (self._replayer.timeline.step or 0)
+            for left in ahead.take_until(each.ts + near):
+                if self._log.last + near < left.ts < each.ts - near:
+                    self._take(left, out)
+            self._take(each, out)
+
+    def _leaps(self, ts: float) -> tuple[float, float]:
+        """Return how far ahead a stamp is no surprise, and how far it is believed at once."""
+        state, edits = self.state, self._replayer.edits
+        if ts <= self._arrivals.reached:
+            return math.inf, math.inf
+        if state is None:
+            stamps = self._log.table()[-2:, 0]
+            usual = max(LEAP, LEAP_STEPS * float(stamps[-1] - stamps[0]))
+            return usual, usual
+        usual, spans = max(LEAP, LEAP_STEPS * state.grid.step), edits.rulings(state.grid.step).spans
+        believed: float = QUIET_LEAP if state.is_quiet else usual
+        for outage in (r for r in spans if r.action == "outage" and abs(r.end - ts) < LEAP):
+            believed += max(outage.end - max(outage.start, self._log.last), 0)  # as was announced
+        return usual, believed
+
+    def vouch_until(self, time: float) -> None:
+        """Believe any stamp up to a time that the series is known to have reached."""
+        self._arrivals.reached = time
+
+    def _keep_live_readings(self, out: Output) -> None:
+        """Publish the held readings unjudged, if they go on from those that were left ahead."""
+        far, ahead, publications = (
+            self._arrivals.far,
+            self._arrivals.ahead,
+            self._replayer.publications,
+        )
+        if far.held and ahead.is_continued_by(far.held[0][0]):
+            ahead.keep(held := far.release(out))
+            for reading in held:
+                point = unjudged_point(reading, reading.ts, self._settings)
+                publications.aside(reading.ts, reading.ts, point, out)
+
+    def _take(self, reading: Reading, out: Output) -> None:
+        replayer, log, ts = self._replayer, self._log, reading.ts
+        step, limit = replayer.timeline.step, replayer.late_limit
+        if ts > log.last:
+            self._prepare_for(ts, out)
+            replayer.take(reading, out)
+        elif log.last - ts > limit + (step or 0):
+            cause = f"it is more than {duration(limit)} behind the series' latest reading"
+            out.refuse(reading, cause + USE_BACKFILL)
+        elif ts < log.start:
+            out.refuse(
+                reading, f"the series remembers nothing before {_when(log.start)}{USE_BACKFILL}"
+            )
+        elif log.insert(reading, out):
+            self._publish_unjudged(reading, out)
+
+    def _prepare_for(self, ts: float, out: Output) -> None:
+        """Do what is due before a reading that is later than all."""
+        replayer, log, arrivals = self._replayer, self._log, self._arrivals
+        if log.changed < math.inf and ts >= arrivals.rest_until:
+            self._replay(out)
+        if replayer.timeline.step is None:
+            replayer.trim_sparse()
+        elif ts >= replayer.next_point(log.last):
+            replayer.pass_point(out)
+            if ts - arrivals.far.began >= DAY:  # or it may yet go back to before its leap
+                before = replayer.base_before(ts)
+                if log.changed < before + DAY:
+                    self._replay(out)
+                replayer.move_base(before)
+        replayer.compress()
+
+    def _catch_up(self, out: Output) -> None:
+        """Do what is due after a reading."""
+        log = self._log
+        if log.changed == math.inf:
+            self._check_edits(log.last, out)
+        elif self.state is None:  # each of the first readings may show the step
+            self._replay(out)
+        self._watch()
+
+    def _publish_unjudged(self, reading: Reading, out: Output) -> None:
+        """Put a late reading in place of its slot's estimate, until the replay has judged it."""
+        timeline, state, value = self._replayer.timeline, self.state, reading.value
+        if state is None or state.register or reading.quality == "bad":
+            return
+        history, slot = state.history, state.grid.slot(reading.ts)
+        time = history.time(slot)
+        is_estimated = history.holds(slot) and history.reading(slot) is None
+        is_own = reading.ts == time or not timeline.keeps_time(state, reading.ts - time)
+        if (
+            is_estimated
+            and is_own
+            and not (history.ruling(slot) or unusable(value, self._settings))
+        ):
+            when = to_datetime(time)
+            point = Point(
+                self.series, when, value, value, "suspect", "measured", LATE, None, None, 0
+            )
+            self._replayer.publications.aside(time, reading.ts, point, out, is_waiting=True)
+
+    def _replay(self, out: Output) -> None:
+        replayer, arrivals, log = self._replayer, self._arrivals, self._log
+        ahead, changed = arrivals.ahead.readings, log.changed
+        replayer.replay(out, ahead[0].ts - DAY / 2 if ahead else math.inf)
+        if changed < math.inf and (step := replayer.timeline.step):
+            rest = REST_SHARE * min(log.last - changed, replayer.late_limit) + REST_STEPS * step
+            arrivals.rest_until = log.last + rest
+        arrivals.owed = None
+        self._check_edits(log.last, out)
+        self._watch()
+
+    def edit(self, edit: Edit, out: Output, origin: Place = (0, 0)) -> None:
+        """Take an operator's word. It counts from the next reading, or `allow_replay`, on.
+
+        If it, or a part of it, comes to nothing, it ends in `Output.unapplied`, now or later.
+        """
+        self.settle(out)
+        replayer, state = self._replayer, self.state
+        (start, end), reach, cause = edit.stretch, replayer.reach, None
+        if edit.action == "undo" and not replayer.edits.covers(edit, replayer.timeline.step):
+            cause = "no edit applies to that stretch"
+        if start < reach and edit.action != "reset":
+            part = "The rest is applied, and " if end > reach else ""
+            cause = (
+                f"the series remembers nothing before {_when(reach)}. "
+                f"{part}`gridsieve backfill` with those readings will apply it there"
+            )
+        if cause:
+            out.unapplied.append(Unapplied(edit, cause, origin))
+        if end > reach or edit.action == "reset":
+            is_watched = not cause and edit.action not in ("undo", "reset")
+            replayer.edits.add(edit, origin if is_watched else None)
+            self._owe()
+        if state and edit.action != "reset":  # forecasts may have been published for its stretch
+            head = state.history.time(state.history.head)
+            if end > head and start <= head + LONGEST_SILENCE:
+                stop = min(end + MINUTE, head + LONGEST_SILENCE)
+                replayer.publications.outrank_forecasts(head + state.grid.step, stop)
+
+    def _check_edits(self, time: float, out: Output) -> None:
+        """Report the edits that have come to nothing, among those that end by a time."""
+        if self._replayer.edits.next_check <= time:
+            for unchecked in self._replayer.edits.passed(time):
+                if cause := self._why_in_vain(unchecked):
+                    out.unapplied.append(Unapplied(unchecked.edit, cause, unchecked.origin))
+
+    def _why_in_vain(self, unchecked: Unchecked) -> str | None:
+        edit, log, step = unchecked.edit, self._log, self._replayer.timeline.step
+        start, end = Ruling.of(edit).stretch(step)
+        if log.start == -math.inf and end <= log.first < math.inf:
+            return f"the series begins at {_when(log.first)}"
+        values = log.table(start - (step or 0) / 2, end)[:, VALUE]
+        has_subject = edit.action in ("set", "outage") or (values == values).any()
+        if has_subject and self._replayer.publications.has_points(start, end):
+            return None
+        return "the series has no reading in that stretch"
+
+    def learn_from(self, snapshot: Snapshot, out: Output, revision: int = 1) -> str | None:
+        """Take the readings of a cleaner that has had the series' history, as `edit` takes edits.
+
+        It has published them, with revisions up to `revision`. Return why, if they are of no use.
+        """
+        self.settle(out)
+        taught = Cleaner.restore(self.series, self._settings, snapshot)
+        if taught._log.last == -math.inf:
+            return "it was cleaned as another kind of signal. Give `backfill` the daemon's settings"
+        if taught._log.first < self._log.first:
+            self._arrivals.far.began = taught._arrivals.far.began
+        self._replayer.merge(taught._replayer, revision)
+        self._owe()
         return None
 
-    def settle(self, out: Output) -> None:
-        """Review and sum up any day that has ended, without waiting for the next reading.
+    def _owe(self) -> None:
+        self._arrivals.owed, self._plain_until = "reading", -math.inf
 
-        That reading would do the same first, so it makes no difference when this is called.
+    @property
+    def is_waiting(self) -> bool:
+        """Say whether a late reading or an edit waits for a replay that nothing has allowed."""
+        owed = self._arrivals.owed
+        return owed == "reading" or (owed is None and self._log.changed < math.inf)
+
+    def allow_replay(self, out: Output) -> None:
+        """Have the next `settle` replay all that waits. This is an input, like a reading."""
+        self.settle(out)
+        if self.is_waiting:
+            self._arrivals.owed, self._plain_until = "settle", -math.inf
+
+    def settle(self, out: Output) -> None:
+        """Sum up any day that has ended, and replay if that is allowed.
+
+        The next input would do the same first, so it makes no difference when this is called.
         """
-        if self.state and self.state.history.has_day_to_close:
-            self.state.settle(out)
+        if self._arrivals.owed == "settle":
+            self._replay(out)
+        self._replayer.timeline.settle(out)
 
     def end(self, out: Output) -> None:
-        """Account for the last day and the readings still held back, at the end of a file."""
-        self.settle(out)
+        """Account for all that still waits, at the end of a file."""
+        self._replay(out)
         self._keep_live_readings(out)
-        self._clock.leaps.refuse_held(out)
+        self._arrivals.far.refuse_held(out)
+        self._check_edits(math.inf, out)
 
     @property
     def quiet_seconds(self) -> float:
         """How long the series may be silent before `while_silent` can have anything to say."""
         state = self.state
-        if state is None or self._settings.absent in ("hold", "zero"):
+        if state is None or not self._arrivals.is_live or self._settings.absent in ("hold", "zero"):
             return math.inf
         return max(state.grid.step, SHORTEST_OVERDUE_SECONDS)
 
@@ -118,7 +331,7 @@ class Cleaner(Placing):
 
     def is_out(self, ts: float) -> bool:
         """Say whether an operator has declared that supply is off at a time."""
-        ruling = self._clock.rulings.at(ts)
+        ruling = self._replayer.edits.rulings(self._replayer.timeline.step).at(ts)
         return ruling is not None and ruling.action == "outage"
 
     def describe(self) -> Description:
@@ -135,16 +348,14 @@ class Cleaner(Placing):
     @property
     def alerts(self) -> list[Alert]:
         """Those that are firing."""
-        episodes = self.state.pending.episodes.values() if self.state else ()
-        return [*episodes, *filter(None, [self._clock.leaps.alert])]
+        return [*self._replayer.publications.firing, *filter(None, [self._arrivals.far.alert])]
 
     @property
     def settled_before(self) -> float:
         """A time before which no point will be published again."""
-        clock = self._clock
-        if clock.last is None or clock.last.ts - clock.leaps.began < DAY:  # it may yet go back
+        if self._log.last - self._arrivals.far.began < DAY:  # it may yet go back
             return -math.inf
-        return clock.last.ts - (KEPT_DAYS + 1) * DAY
+        return min(self._log.start, self._log.last - (KEPT_DAYS + 1) * DAY)
 
     def pack(self) -> None:
         """Take less memory until the next use, unless that is only seconds away."""
@@ -152,18 +363,24 @@ class Cleaner(Placing):
             self.state.pack()
 
     def snapshot(self) -> Snapshot:
-        sections = {"version": b"%d" % VERSION, "clock": pack(self._clock)}
-        return sections | (self.state.snapshot() if self.state else {})
+        sections = {"version": b"%d" % VERSION, "arrivals": pack(self._arrivals)}
+        return sections | self._replayer.snapshot()
 
     @classmethod
     def restore(cls, series: str, settings: SeriesSettings, snapshot: Snapshot) -> Self:
         """Return the cleaner in `snapshot`. Raises StateError for a newer format."""
         check_version(snapshot, VERSION, series)
-        cleaner, clock = cls(series, settings), unpack(snapshot["clock"], Clock)
-        cleaner._clock.rulings = clock.rulings
-        if clock.cumulative == settings.cumulative:  # otherwise its history is of another quantity
-            cleaner._clock = clock
-            if clock.grid:
-                cleaner.state = SeriesState(series, settings, clock.grid, 0, 0, 0, clock.rulings)
-                cleaner.state.restore(snapshot)
+        cleaner = cls(series, settings)
+        if "arrivals" in snapshot:
+            cleaner._arrivals = arrivals = unpack(snapshot["arrivals"], _Arrivals)
+            cleaner._replayer.restore(snapshot, is_alike=arrivals.cumulative == settings.cumulative)
+        else:
+            far, ahead = upgrade(cleaner._replayer, series, settings, snapshot)
+            cleaner._arrivals = _Arrivals(settings.cumulative, far, ahead, is_live=True)
+        cleaner._arrivals.cumulative = settings.cumulative
+        cleaner._watch()
         return cleaner
+
+
+def _when(time: float) -> str:
+    return iso(to_datetime(time))

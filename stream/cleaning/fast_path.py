@@ -5,7 +5,7 @@ import numpy as np
 from stream.cleaning import path
 from stream.cleaning.checks.registry import is_plain
 from stream.cleaning.decisions.duties import attend
-from stream.cleaning.history.history import MEASURED, NO_OFFSETS
+from stream.cleaning.history.history import MEASURED, NO_OFFSETS, PUBLISHED
 from stream.cleaning.history.remainders import remainder
 from stream.cleaning.series_state import SeriesState
 from stream.messages import Point
@@ -38,7 +38,7 @@ def take(state: SeriesState, slot: int, value: float | None, out: Output) -> Non
     """Do as `path.take` does. Nearly every reading ends here."""
     history, pending = state.history, state.pending
     if (
-        state.ruled_from > slot == history.head + 1 > history.floor_until
+        state.ruled_from > slot == history.head + 1
         and pending.start is None
         and state.register is None
         and value is not None
@@ -46,16 +46,16 @@ def take(state: SeriesState, slot: int, value: float | None, out: Output) -> Non
         and (band := follow(state.model, history.values, history.remainders, slot, value))
     ):
         if history.offsets is NO_OFFSETS:
-            history.head, ts = slot, to_datetime(slot * state.grid.step + state.grid.phase)
+            history.head, time = slot, float(slot * state.grid.step + state.grid.phase)
         else:
             history.note_times(slot)
             history.head = slot
-            ts = to_datetime(history.time(slot))
-        history.marks[slot] = MEASURED + 1
+            time = history.time(slot)
+        history.marks[slot] = PUBLISHED + MEASURED
         low, high = band
-        out.points.append(
-            Point(state.series, ts, value, value, "good", "measured", None, low, high, 1)
-        )
+        ts = to_datetime(time)
+        point = Point(state.series, ts, value, value, "good", "measured", None, low, high, 1)
+        state.publications.plain(time, point, out)
         if slot >= pending.due:
             attend(state, slot, out)
     else:

@@ -1,6 +1,7 @@
 """Run the same pipeline as the daemon over the readings of a file."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import difflib
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -30,8 +31,13 @@ class Driver:
     """
 
     def __init__(
-        self, new_cleaner: Callable[[str], Cleaner], model: Model | None, settings: Settings
+        self,
+        new_cleaner: Callable[[str], Cleaner],
+        model: Model | None,
+        settings: Settings,
+        edits: Sequence[Edit] = (),
     ) -> None:
+        self._edits = edits
         self._new_cleaner, self._model, self._settings = new_cleaner, model, settings
         self._cleaners: dict[str, Cleaner] = {}
         self.out = Cleaned()
@@ -42,7 +48,7 @@ class Driver:
             cleaners, out = self._cleaners, self.out
             for reading in readings[first : first + CHUNK]:
                 if (cleaner := cleaners.get(name := reading.series)) is None:
-                    cleaner = cleaners[name] = self._new_cleaner(name)
+                    cleaner = cleaners[name] = _edited(self._new_cleaner(name), self._edits, out)
                 cleaner.push(reading, out)
             yield self._take_points()
 
@@ -62,13 +68,19 @@ class Driver:
         return points
 
 
-def edited_cleaner(name: str, settings: Settings, edits: Iterable[Edit]) -> Cleaner:
-    """Return a new cleaner that has had its series' edits, as if they came before any reading."""
-    cleaner = Cleaner(name, settings.for_series(name))
+def _edited(cleaner: Cleaner, edits: Iterable[Edit], out: Output) -> Cleaner:
     for edit in edits:
-        if edit.series == name:
-            cleaner.edit(edit, Output())
+        if edit.series == cleaner.series:
+            cleaner.edit(edit, out)
     return cleaner
+
+
+def unknown_series(edits: Iterable[Edit], names: Collection[str]) -> Iterator[str]:
+    """Yield the refusal of each edit that is for none of `names`."""
+    for edit in (edit for edit in edits if edit.series not in names):
+        nearest = difflib.get_close_matches(edit.series, names, 1, 0)
+        advice = "".join(f'. The nearest name is "{name}"' for name in nearest)
+        yield edit.refusal(f"there is no such series{advice}")
 
 
 def clean_readings(
@@ -79,7 +91,7 @@ def clean_readings(
     edits: Sequence[Edit] = (),
 ) -> Cleaned:
     """Return the winning points, alerts and refusals. With no `model`, first fills stand."""
-    driver = Driver(lambda name: edited_cleaner(name, settings, edits), model, settings)
+    driver = Driver(lambda name: Cleaner(name, settings.for_series(name)), model, settings, edits)
     winners = Winners()
     for chunks, points in enumerate(driver.push(readings), 1):
         winners.update(points)
@@ -95,13 +107,14 @@ def clean_series(
     settings: Settings,
     model: Model | None,
     cleaner: Cleaner | None = None,
+    edits: Sequence[Edit] = (),
 ) -> Iterator[Cleaned]:
     """Clean one series in bounded memory. Yield its winning points in order, as they settle.
 
     The last result has the winning revision of each day.
     """
     cleaner, winners = cleaner or Cleaner(name, settings.for_series(name)), Winners()
-    driver = Driver(lambda _: cleaner, model, settings)
+    driver = Driver(lambda _: cleaner, model, settings, edits)
     days: dict[date, Daily] = {}
     for piece in pieces:
         for points in driver.push(piece):

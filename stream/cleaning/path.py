@@ -1,7 +1,9 @@
-"""A reading's whole path, from its slot to its point. `placing` finds the slot."""
+"""A reading's whole path, from its slot to its point. `timeline` finds the slot."""
+
+import math
 
 from stream.cleaning.checks import stuck
-from stream.cleaning.checks.registry import first_finding, unusable
+from stream.cleaning.checks.registry import first_finding, reason_of, unusable
 from stream.cleaning.checks.source import allowing_for_flag
 from stream.cleaning.checks.weighing.contract import Finding
 from stream.cleaning.decisions import gaps, overruled, registers, verdicts
@@ -9,9 +11,12 @@ from stream.cleaning.decisions.duties import attend
 from stream.cleaning.decisions.second_look import ongoing, second_look
 from stream.cleaning.decisions.silences import account_for_silence
 from stream.cleaning.limits import LARGEST
+from stream.cleaning.publisher import Band, lone_point
 from stream.cleaning.series_state import SeriesState
+from stream.messages import Reading
 from stream.models.dlm.evidence import LEANS, QUESTIONED
 from stream.output import Output
+from stream.settings import SeriesSettings
 from stream.source_quality import SourceQuality
 
 
@@ -27,7 +32,7 @@ def take(
     if slot >= state.ruled_from:
         for absent in overruled.absences(state, slot, out):
             take(state, absent, None, out)
-        overruled.reset_if_due(state, slot, raw, out)
+        overruled.reset_if_due(state, slot, number, out)
         state.watch_rulings()
     if number is not None:
         state.pending.heard, state.pending.held = slot, number
@@ -61,6 +66,35 @@ def take(
         if slot >= state.pending.due:
             attend(state, slot, out)
     gaps.publish_skipped(state, skipped, out)
+
+
+def take_between(state: SeriesState, reading: Reading, out: Output) -> None:
+    """Judge and publish a reading whose slot is taken, at its own time. It is not learnt."""
+    history, settings, value = state.history, state.settings, reading.value
+    assert value is not None
+    if state.register:  # its energy is in the next step's advance
+        point = lone_point(reading, reading.ts, (0.0, 0.0, 0.0), "catch_up", SeriesSettings())
+    else:
+        band, found = weigh_beside(state, min(state.grid.slot(reading.ts), history.head), value)
+        found = allowing_for_flag(found, reading.quality)
+        if found and state.kind == "energy" and math.isfinite(found.evidence):
+            found = found.at_most(QUESTIONED)  # it may be the amount of a shorter step
+        reason, evidence = (reason_of(found), found.evidence) if found else (None, 0.0)
+        ruling = history.rulings.at(reading.ts)
+        point = lone_point(reading, reading.ts, band, reason, settings, evidence, ruling)
+        if point.method == "measured":
+            state.note_head()
+            state.pending.held = value
+    state.publications.point(reading.ts, point, out)
+
+
+def weigh_beside(state: SeriesState, slot: int, value: float) -> tuple[Band, Finding | None]:
+    """Check a reading against a slot that has its own. No state changes."""
+    band, seen = state.observation_beside(slot, value)
+    if reason := unusable(value, state.settings):
+        return band, Finding(reason)
+    finding = ongoing(state, seen) or (first_finding(seen) if seen.scale > 0 else None)
+    return band, finding if finding and finding.evidence >= LEANS else None
 
 
 def _check(

@@ -1,4 +1,4 @@
-"""Make a series' points, each with a revision above those before it."""
+"""Make a series' points: its own verdicts, and an operator's edits over them."""
 
 import math
 from typing import NamedTuple
@@ -7,6 +7,7 @@ from stream.cleaning.checks.sentinel import CODES
 from stream.cleaning.history.history import History
 from stream.cleaning.history.rulings import Ruling
 from stream.cleaning.limits import LARGEST, limits
+from stream.cleaning.publications import Publications
 from stream.cleaning.signals.register import Register
 from stream.messages import Method, Point, Quality, Reading
 from stream.models.arrays import Records
@@ -69,7 +70,9 @@ class Publisher:
         history: History,
         register: Register | None,
         model: Records | None = None,
+        publications: Publications | None = None,
     ) -> None:
+        self.publications = publications or Publications()
         self.series, self._history, self._register, self._model = series, history, register, model
         self.threshold = THRESHOLDS[settings.policy]
         if register and settings.policy == "strict":  # what a meter counted is never smoothed away
@@ -137,10 +140,10 @@ class Publisher:
             self._history.rejected.note(slot, value, doubt, evidence)
         else:
             self._history.rejected.discard(slot)
-        revision = self._history.revise(slot, measured=True)
+        self._history.note_published(slot, measured=True)
         raw = self._received(slot, value)
         quality: Quality = "suspect" if doubt else "good"
-        out.points.append(self._point(slot, value, raw, quality, "measured", doubt, band, revision))
+        self._publish(slot, self._point(slot, value, raw, quality, "measured", doubt, band), out)
 
     def reviewed(
         self,
@@ -159,8 +162,8 @@ class Publisher:
             return
         history.rejected.note(slot, value, reason, evidence)
         history.put(slot, band[1])
-        revision = history.revise(slot, measured=False)
-        out.points.append(self.estimated_point(slot, band, "estimated", method, revision))
+        history.note_published(slot, measured=False)
+        self._publish(slot, self.estimated_point(slot, band, "estimated", method), out)
 
     def doubted(self, slot: int, band: Band, out: Output) -> None:
         """Publish a rejected reading's forecast or, if it must be kept, the reading as suspect."""
@@ -172,21 +175,23 @@ class Publisher:
     def suspect(self, slot: int, band: Band, out: Output) -> None:
         """Publish a reading that was set aside and must be kept, or what an edit makes of it."""
         value, reason = self._history.rejected.get(slot, (None, "absent"))
-        revision = self._history.revise(slot, measured=False)
-        out.points.append(
-            self._point(slot, value, self.raw(slot), "suspect", "measured", reason, band, revision)
-        )
+        self._history.note_published(slot, measured=False)
+        point = self._point(slot, value, self.raw(slot), "suspect", "measured", reason, band)
+        self._publish(slot, point, out)
 
     def estimate(
         self, slot: int, band: Band, quality: Quality, method: Method, out: Output
     ) -> None:
         """Publish an estimate, or `missing` if it is NaN, unless a measurement stands there."""
         if self.is_replaceable(slot):
-            revision = self._history.revise(slot, measured=False)
-            out.points.append(self.estimated_point(slot, band, quality, method, revision))
+            self._history.note_published(slot, measured=False)
+            self._publish(slot, self.estimated_point(slot, band, quality, method), out)
+
+    def _publish(self, slot: int, point: Point, out: Output) -> None:
+        self.publications.point(self._history.time(slot), point, out)
 
     def estimated_point(
-        self, slot: int, band: Band, quality: Quality, method: Method, revision: int
+        self, slot: int, band: Band, quality: Quality, method: Method, revision: int = 0
     ) -> Point:
         raw, reason = self.raw(slot), self.reason(slot)
         if math.isnan(band[1]):
@@ -206,7 +211,7 @@ class Publisher:
         method: Method | None,
         reason: str | None,
         band: Band,
-        revision: int,
+        revision: int = 0,
     ) -> Point:
         ts = to_datetime(self._history.time(slot))
         point = Point(
@@ -233,8 +238,11 @@ def lone_point(
     reason: str | None,
     settings: SeriesSettings,
     evidence: float = CERTAIN,
+    ruling: Ruling | None = None,
 ) -> Point:
     """Return the point for a reading that has no slot, and so will not be mended later."""
+    if ruling and ruling.action == "reject" and reading.value is not None:
+        reason, evidence, settings = ruling.reason, CERTAIN, SeriesSettings()
     raw, (low, guess, high) = finite(reading.value), map(finite, band)
     point = Point(
         reading.series, to_datetime(ts), raw, raw, "good", "measured", reason, low, high, 1
@@ -247,4 +255,5 @@ def lone_point(
         point.value, point.quality, point.method = guess, "estimated", "spline"
     elif reason:
         point.value, point.quality, point.method = None, "missing", None
-    return point
+    ruled = Ruled.of(ruling, reading.value)
+    return ruled.onto(point) if ruled else point

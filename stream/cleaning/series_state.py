@@ -13,11 +13,12 @@ from msgspec import Struct, field
 from stream.cleaning.checks.registry import BY_NAME
 from stream.cleaning.checks.weighing.contract import Doubt, Fault, Finding, Observation
 from stream.cleaning.day_review.days import Days
-from stream.cleaning.episodes import close_episodes, raise_alert
+from stream.cleaning.episodes import ended_episodes
 from stream.cleaning.history.history import History
 from stream.cleaning.history.rulings import Rulings
 from stream.cleaning.limits import limits
-from stream.cleaning.publisher import Band, Publisher, finite
+from stream.cleaning.publications import Publications
+from stream.cleaning.publisher import Band, Publisher
 from stream.cleaning.repair.fills import GapRepair
 from stream.cleaning.repair.forecasts import (
     Outage,
@@ -30,13 +31,13 @@ from stream.cleaning.signals.kinds import Kind, declared_kind
 from stream.cleaning.signals.register import Count, Register
 from stream.cleaning.signals.silence import Habit
 from stream.cleaning.timing.grid import Grid
-from stream.messages import Alert, Point, Reading, Severity
+from stream.messages import Alert, Point, Severity
 from stream.models.arrays import Records
 from stream.models.dlm import kalman
 from stream.models.rounding import rounded_band
 from stream.output import Output
 from stream.packing import pack_attributes
-from stream.settings import SeriesSettings, find_timezone
+from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, pack, unpack, unpack_into
 
 
@@ -82,16 +83,17 @@ class SeriesState:
         head: int,
         magnitude: float = 0.0,
         noise: float = 0.0,
-        rulings: Rulings | None = None,
+        publications: Publications | None = None,
     ) -> None:
         """Start a series whose first reading follows slot `head`, with a guess at its size."""
         self.series, self.settings, self.grid = series, settings, grid
-        zone = find_timezone(settings.timezone) if settings.timezone else None
-        self.history = History(grid, head, zone)
-        self.history.rulings = rulings or Rulings()
+        self.history = History(grid, head, settings.zone)
+        self.publications = publications = publications or Publications()
         self.model = self.new_model(magnitude, noise)
         self.register = Register(self.history, settings.rollover) if settings.cumulative else None
-        self.publish = Publisher(series, settings, self.history, self.register, self.model)
+        self.publish = Publisher(
+            series, settings, self.history, self.register, self.model, publications
+        )
         self.repair = GapRepair(self.history, self.model, self.publish, self.register)
         self.days = Days(self.history, settings, self.publish, self.model)
         self.pending = Pending(began=head + 1, is_new=True)
@@ -101,11 +103,20 @@ class SeriesState:
         self.least, self.most = limits(settings)
         self.watch_rulings()
 
+    def obey(self, rulings: Rulings) -> None:
+        self.history.rulings = rulings
+        self.watch_rulings()
+
+    @property
+    def next_reset(self) -> float | None:
+        """The first that an operator has asked for since the last reading."""
+        heard = max(self.pending.heard, self.pending.began - 1)
+        return self.history.rulings.reset_after(self.grid.time(heard))
+
     def watch_rulings(self) -> None:
         """Find the next slot that an edit may speak for, since the fast path knows of none."""
-        history = self.history
-        ahead = history.rulings.within(self.grid.time(history.head), math.inf)
-        times = [ruling.start for ruling in ahead[:1]] + history.rulings.resets[:1]
+        ahead = self.history.rulings.within(self.grid.time(self.history.head), math.inf)
+        times = [*(ruling.start for ruling in ahead[:1]), *filter(None, [self.next_reset])]
         self.ruled_from = self.grid.slot(min(times)) - 1 if times else sys.maxsize
 
     @property
@@ -116,7 +127,7 @@ class SeriesState:
     @property
     def has_forgotten(self) -> bool:
         """Say whether it has published points before that."""
-        return self.oldest > self.pending.began or self.history.revision(self.oldest - 1) > 0
+        return self.oldest > self.pending.began or self.history.is_published(self.oldest - 1)
 
     @property
     def is_quiet(self) -> bool:
@@ -138,17 +149,6 @@ class SeriesState:
     def kind(self) -> Kind:
         return "register" if self.model[0]["is_total"] else declared_kind(self.settings)
 
-    def readings_after(self, time: float) -> list[Reading]:
-        """Return those that the history holds, as they came."""
-        history, found = self.history, []
-        for slot in range(max(self.grid.slot(time), self.oldest), history.head + 1):
-            raw = finite(self.register.reading(slot)) if self.register else history.reading(slot)
-            if raw is not None:
-                found.append(reading := Reading(self.series, history.time(slot), raw))
-                if self.publish.reason(slot) == "source":
-                    reading.quality = "bad" if self.publish.is_replaceable(slot) else "uncertain"
-        return found
-
     def note_head(self) -> None:
         """Bring `Pending.heard` up to the head, if a reading was accepted there."""
         if self.pending.heard < self.history.head and self.history.is_measured(self.history.head):
@@ -167,6 +167,24 @@ class SeriesState:
             slot, value, forecast, scale, self.model, m, self.history, self.settings, start
         )
 
+    def observation_beside(self, slot: int, value: float) -> tuple[Band, Observation]:
+        """Return what is expected near a slot that has passed, and a reading beside that."""
+        history, m = self.history, self.model[0]
+        neighbours = [history.value(s) for s in (slot - 1, slot + 1) if history.is_measured(s)]
+        guesses = [guess for guess in (history.value(slot), *neighbours) if not math.isnan(guess)]
+        is_anchored = len(neighbours) == 2 or history.is_measured(slot)
+        scale = m["noise"] * m["two_steps"] + (
+            0 if is_anchored else m["wander"] / (1 + len(neighbours))
+        )
+        scale = float(max(scale if math.isfinite(scale) else 0.0, m["one_step"]))
+        nearest = min(guesses, key=lambda guess: abs(value - guess), default=math.nan)
+        band = rounded_band(
+            guesses[0] if guesses else math.nan, m["interval"] * scale, m["magnitude"]
+        )
+        return band, Observation(
+            slot, value, nearest, scale, self.model, m, history, self.settings, is_beside=True
+        )
+
     def band_at(self, slot: int) -> Band:
         """Return the history's value for a slot, with the width of the latest forecast."""
         m = self.model[0]
@@ -176,7 +194,25 @@ class SeriesState:
         if kind not in self.pending.episodes:
             severity: Severity = "info" if kind == "spike" else "warning"
             alert = Alert.firing(self.series, kind, self.grid.time(slot), message, severity)
-            raise_alert(self.pending.episodes, alert, out)
+            self.pending.episodes[kind] = alert
+            self.publications.alert(alert, out)
+
+    def notice(
+        self,
+        kind: str,
+        start: int,
+        end: int,
+        message: str,
+        out: Output,
+        severity: Severity = "info",
+    ) -> None:
+        """Tell of something between two slots that is no episode, or is over."""
+        alert = Alert.firing(self.series, kind, self.grid.time(start), message, severity)
+        self.publications.notice(alert, self.grid.time(end), out)
+
+    @property
+    def alerts(self) -> list[Alert]:
+        return list(self.pending.episodes.values())
 
     def announce(
         self, finding: Finding, slot: int, raw: float, expected: float, out: Output
@@ -191,7 +227,8 @@ class SeriesState:
         self.alert(check.reason, slot, message, out)
 
     def resolve_alerts(self, slot: int, out: Output) -> None:
-        close_episodes(self.pending.episodes, self.grid.time(slot), out)
+        for alert in ended_episodes(self.pending.episodes, self.grid.time(slot)):
+            self.publications.alert(alert, out)
 
     def forecasts(self, first: int, last: int) -> list[Point]:
         """Return revision 0 for the `first` to the `last` slot after the head. No state changes."""
@@ -232,8 +269,8 @@ class SeriesState:
         ratio = grid.step / self.grid.step
         factor = ratio if self.register or self.kind == "energy" else 1.0  # an amount per step
         noise = factor * m["noise"] * max(ratio, 1)
-        size, rulings = factor * m["magnitude"], self.history.rulings
-        moved = type(self)(self.series, self.settings, grid, head, size, noise, rulings)
+        size = factor * m["magnitude"]
+        moved = type(self)(self.series, self.settings, grid, head, size, noise, self.publications)
         kalman.inherit_habits(moved.model, self.model)
         for name in ("resolution", "wander"):
             moved.model[name] *= factor

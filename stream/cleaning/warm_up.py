@@ -14,6 +14,8 @@ from stream.messages import Reading
 from stream.models.bert_pin import gap_window, similar_days
 from stream.models.dlm import bayes_monitor, blend
 from stream.models.dlm.daily_shape import DAYS, usual_level
+from stream.models.dlm.kalman import new_model
+from stream.models.dlm.run_lengths import end_run
 from stream.models.forecaster.forecast import forecast
 from stream.output import Output
 from stream.settings import SeriesSettings
@@ -45,6 +47,7 @@ def compile_kernels() -> None:
     _clean(max(math.sin(h * math.pi / 12), 0.0) * (h != 3 * 24 + 6) for h in range(4 * 24))
     _clean(0.0 if hour == 50 else 1000.0 + hour * hour for hour in range(60))
     _clean(0.0 if hour >= 96 else _load(hour) - 100.5 for hour in range(110))
+    end_run(new_model(24, 1.0, 1.0)[0]["repeats"])
     is_alive(2, 1.0, 2.0)
     bayes_monitor.count_error(bayes_monitor.prior_tally(), 1.0)
 

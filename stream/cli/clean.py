@@ -71,8 +71,7 @@ def register(commands: Commands) -> None:
 def clean(arguments: Namespace) -> None:
     """Clean a file of readings, with no broker."""
     from stream.cleaning.balance import Balance
-    from stream.cleaning.offline import clean_series, edited_cleaner
-    from stream.cleaning.operator.unapplied import Unapplied
+    from stream.cleaning.offline import clean_series, unknown_series
     from stream.files import results
     from stream.files.lazy_inpainter import LazyInpainter
     from stream.files.report.page import Report
@@ -87,7 +86,6 @@ def clean(arguments: Namespace) -> None:
     for place, path in enumerate(outputs.values()):
         check_writable(path, *inputs, *list(outputs.values())[:place])
     edits = _edits(arguments)
-    unapplied = Unapplied(edits)
     model, columns, summary = LazyInpainter(settings), settings.candidates, _Summary()
     explain = getattr(arguments, "explain", False)
     if arguments.report and model.has_candidates:
@@ -109,9 +107,7 @@ def clean(arguments: Namespace) -> None:
         show = stack.enter_context(progress("Cleaning"))
         for name in spool.names:
             own, balance = with_signals(settings, signals, only=name), Balance()
-            cleaner = edited_cleaner(name, own, edits)
-            for out in clean_series(name, spool.pieces(name), own, model, cleaner):
-                unapplied.see(out.points)
+            for out in clean_series(name, spool.pieces(name), own, model, edits=edits):
                 results.append_points(files["output"], out.points, columns, explain)
                 if arguments.alerts:
                     files["alerts"].writelines(f"{encode(a).decode()}\n" for a in out.alerts)
@@ -133,7 +129,7 @@ def clean(arguments: Namespace) -> None:
         f"{summary.qualities.total():,} points to {arguments.output}: {listed(summary.qualities)}."
     )
     summary.say_the_rest(arguments.refused)
-    for cause in unapplied.causes():
+    for cause in (*summary.unapplied, *unknown_series(edits, spool.names)):
         say(f"{cause}.")
 
 
@@ -154,6 +150,7 @@ class _Summary:
     corrections: int = 0
     blanks: int = 0
     unanswered: list[str] = field(default_factory=list)
+    unapplied: list[str] = field(default_factory=list)
     refusals: list["Refusal"] = field(default_factory=list)
 
     def add(self, out: "Cleaned") -> None:
@@ -164,6 +161,7 @@ class _Summary:
         self.blanks += out.blanks
         self.unanswered += out.unanswered
         self.refusals += out.refusals
+        self.unapplied += (each.describe() for each in out.unapplied)
 
     def say_the_rest(self, refused: Path | None) -> None:
         for line in self.taken_for[:MOST_DESCRIBED]:

@@ -115,5 +115,6 @@ class Loader:
             restoring = role.restoring(partition, origin, end)
             await in_slices(restoring.steps(recovery, role.item), self._progress)
             role.store.take_over(partition, restoring)
+            role.note_uncommitted(partition, range(offset, end), had_owner=commit is not None)
         self._progress()
         return topic_id, origin.name, offset

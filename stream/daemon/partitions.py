@@ -12,6 +12,7 @@ from stream.daemon.group.membership import Commit, Grant, Membership
 from stream.daemon.group.source import Source
 from stream.daemon.loader import Loader
 from stream.daemon.outbox import Outbox
+from stream.daemon.publishing import publish
 from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.state.checkpoint import Checkpoints
 from stream.errors import BrokerError
@@ -107,6 +108,25 @@ class Partitions:
             elif time.monotonic() - self._checkpointed >= self._settings.checkpoint_seconds:
                 self._checkpointed = time.monotonic()
                 await self.checkpoints.take(STORING_SECONDS)
+            await self._secure_orders()
+
+    def hurry_orders(self) -> None:
+        """Say that a batch waits, perhaps for a checkpoint."""
+        if self._stateful and self._stateful.store.unsecured:
+            self.checkpoints.hurry()
+            self._changed.set()
+
+    async def _secure_orders(self) -> None:
+        """Give the series their orders, and store those at once, since the series wait for it."""
+        if (role := self._stateful) is None or self.is_void:
+            return
+        if not self._loading:
+            async with self._lock:
+                idle = self._source.is_idle(self._served)
+                for out in role.give_orders(time.time(), idle=idle):
+                    await publish(out, role, self._settings, self._outbox)
+        if role.store.unsecured:
+            await self.checkpoints.take(0)
 
     async def _follow(self, grant: Grant) -> None:
         if self.is_void:

@@ -4,11 +4,12 @@ import asyncio
 from collections import Counter
 
 from stream import messages
-from stream.daemon.contract import Result, Role
+from stream.daemon.contract import Result, Role, Unusable
 from stream.daemon.dead_letters import dead_letters
 from stream.daemon.outbox import Message, Outbox
 from stream.kafka.topics import source_of
 from stream.messages import Point, encode, point_json
+from stream.output import Unapplied
 from stream.settings import Settings
 
 SLICE = 1000  # points
@@ -21,6 +22,11 @@ def _encoded(points: list[Point], published: Counter[tuple[str | None, ...]]) ->
     if good := len(points) - len(odd):
         published["good", None] += good
     return [(p.series.encode(), point_json(p)) for p in points]
+
+
+def _letter(unapplied: Unapplied) -> Unusable:
+    edit = unapplied.edit
+    return unapplied.origin[1], (edit.series.encode(), encode(edit)), unapplied.describe()
 
 
 async def publish(out: Result, role: Role, settings: Settings, outbox: Outbox) -> None:
@@ -43,7 +49,8 @@ async def publish(out: Result, role: Role, settings: Settings, outbox: Outbox) -
         await send(topic(messages.ALERTS), [(a.source.encode(), encode(a)) for a in out.alerts])
         counts["alerts"] += sum(alert.state == "firing" for alert in out.alerts)
     own = [(source_of(settings, role.name), out.partition, each) for each in out.unusable]
-    if refused := own + out.refused:
+    edits = [(topic(messages.EDITS), each.origin[0], _letter(each)) for each in out.unapplied]
+    if refused := own + edits + out.refused:
         letters = [part for at, p, each in refused for part in dead_letters(at, p, *each)]
         await send(topic(messages.DEAD_LETTERS), letters)
         counts["dead_letters"] += len(refused)

@@ -138,7 +138,8 @@ class Worker:
                 await self._process(batch)
         if self.failure or batch.feed.is_closed:
             return False
-        if len(batch.records) == waiting > 0:  # it waits for another partition's recovery
+        if len(batch.records) == waiting > 0:  # it waits for a recovery, or a checkpoint
+            self._partitions.hurry_orders()
             await asyncio.sleep(SLICE_SECONDS)
         return bool(batch.records)
 

@@ -6,8 +6,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stream.cleaning.offline import clean_readings
-from stream.cleaning.operator.unapplied import Unapplied
+from stream.cleaning.offline import clean_readings, unknown_series
 from stream.errors import InputError
 from stream.files.formats.typed import arrow_source
 from stream.files.hints import Hints
@@ -63,10 +62,10 @@ def clean(
     readings = read_readings(table)
     for warning in unmatched(settings, {reading.series for reading in readings}):
         warnings.warn(warning, stacklevel=2)
-    settings, unapplied = with_signals(settings, table.signals), Unapplied(edits)
+    settings = with_signals(settings, table.signals)
     out = clean_readings(readings, settings, LazyInpainter(settings), edits=edits)
-    unapplied.see(out.points)
-    for cause in unapplied.causes():
+    unknown = unknown_series(edits, {reading.series for reading in readings}) if edits else ()
+    for cause in (*(each.describe() for each in out.unapplied), *unknown):
         warnings.warn(cause, stacklevel=2)
     rows = map(attrgetter("series", "ts", *POINT_COLUMNS[2:]), out.points)
     cleaned = pd.DataFrame(rows, columns=list(POINT_COLUMNS))

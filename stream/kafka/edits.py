@@ -64,8 +64,8 @@ def read_edits(broker: Broker) -> list[Edit]:
     return edits
 
 
-def lesson_json(series: str, snapshot: Snapshot) -> bytes:
-    return encode(Lesson(LESSON_VERSION, series, zlib.compress(pack(snapshot))))
+def lesson_json(series: str, snapshot: Snapshot, revision: int = 1) -> bytes:
+    return encode(Lesson(LESSON_VERSION, series, zlib.compress(pack(snapshot)), revision))
 
 
 def decode_lesson(payload: bytes | None) -> Lesson:

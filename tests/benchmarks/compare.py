@@ -1,7 +1,7 @@
 """Clean files with this build and with an earlier commit, and say how the output differs.
 
-A folder stands for the CSV files in it and below it. `NAME.toml` or `NAME--config.toml` beside a file
-holds its settings. Both outputs stay in --keep, where the earlier commit's are used again.
+A folder stands for the CSV files in it and below it. `NAME.toml` or `NAME--config.toml` beside a
+file holds its settings. Both outputs stay in --keep, where the earlier commit's are used again.
 """
 
 import argparse

@@ -8,6 +8,8 @@ import pytest
 
 from stream.cleaning import fast_path, offline, path
 from stream.cleaning.cleaner import Cleaner
+from stream.cleaning.publisher import finite
+from stream.cleaning.timeline import Timeline
 from stream.errors import StateError
 from stream.lab.simulators.feeds import feeder, with_faults
 from stream.messages import Reading, encode
@@ -91,12 +93,10 @@ def test_it_makes_no_difference_when_an_ended_day_is_settled(seed):
 def test_the_fast_path_does_what_the_plain_one_does(seed, monkeypatch):
     fast = push(unruly(seed), **settings_for(seed))
     monkeypatch.setattr(fast_path, "take", path.take)
-    cleaner, out = Cleaner("feeder", SeriesSettings(**settings_for(seed))), Output()
-    for reading in unruly(seed):
-        cleaner._expected = math.nan  # so that its stamp is placed the long way too
-        cleaner.push(reading, out)
-    cleaner.end(out)
-    assert published(out) == published(fast)
+    never = property(lambda _: math.nan, lambda *_: None)
+    monkeypatch.setattr(Timeline, "_expected", never)  # so each stamp is placed the long way too
+    monkeypatch.setattr(Cleaner, "_plain_until", never)
+    assert published(push(unruly(seed), **settings_for(seed))) == published(fast)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -137,18 +137,13 @@ def test_no_revision_is_used_for_two_different_points(seed):
     assert Counter((ts, revision) for ts, revision, _ in distinct).most_common(1)[0][1] == 1
 
 
-@pytest.mark.parametrize("seed", [s for s in SEEDS if "cumulative" not in settings_for(s)])
+@pytest.mark.parametrize("seed", SEEDS)
 def test_no_reading_vanishes_without_a_trace(seed):
-    feed, cleaner, out = (
-        unruly(seed),
-        Cleaner("feeder", SeriesSettings(**settings_for(seed))),
-        Output(),
-    )
-    for reading in feed:
-        cleaner.push(reading, out)
-    cleaner.end(out)
-    traces = {p.raw for p in out.points} | {refusal.reading.value for refusal in out.refusals}
-    assert {r.value for r in feed if r.value is not None and math.isfinite(r.value)} <= traces
+    """Each stamp has a version among the winners, and its last is there unless it was refused."""
+    feed = unruly(seed)
+    out, last = push(feed, **settings_for(seed)), {r.ts: r.value for r in feed if finite(r.value)}
+    traces = {p.raw for p in winners(out.points)} | {each.reading.value for each in out.refusals}
+    assert set(last.values()) <= traces
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -28,7 +28,7 @@ def replaced_share(points):
 @pytest.mark.parametrize("step", [60, 600, 3600])
 def test_honest_load_is_left_alone_and_lies_in_its_interval_nine_times_in_ten(step):
     points = settle(load(days=20, step=step), step)
-    assert replaced_share(points) <= 0.003
+    assert replaced_share(points) <= 0.0001
     inside = [p.low <= p.raw <= p.high for p in points[len(points) // 2 :]]
     assert 0.85 < np.mean(inside) < 0.95
 

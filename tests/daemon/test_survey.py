@@ -15,7 +15,7 @@ from stream.output import Output
 from stream.planning.load import MONDAY
 from stream.settings import SeriesSettings, Settings
 from stream.timestamps import to_datetime
-from tests.daemon.roles.test_roles import process
+from tests.daemon.driving import chores, process
 from tests.series import STEP, load, readings, without
 
 
@@ -72,7 +72,8 @@ def test_a_gap_is_a_fault_unless_silence_means_no_change(absent, faults):
 def test_an_edit_is_shown_and_is_no_fault():
     role, _ = role_with(without(load(days=3), 200, 210))
     start, end = (to_datetime(MONDAY + slot * STEP) for slot in (199, 207))
-    role.entries["feeder"].machine.edit(Edit("feeder", "outage", start, end), Output())
+    (machine := role.entries["feeder"].machine).edit(Edit("feeder", "outage", start, end), Output())
+    machine.end(Output())
     found = status(role)
     assert found["worst"] == [{"name": "feeder", "faults": 3}]
     ruled = [(p[1] == 0, p[4]) for p in found["series"][0]["points"] if p[3] == "outage"]
@@ -82,7 +83,7 @@ def test_an_edit_is_shown_and_is_no_fault():
 def test_a_silent_series_gets_worse_as_its_readings_are_overdue():
     role, _ = role_with(load(days=2))
     assert status(role)["worst"] == []
-    role.watch_silence(5.6 * STEP)
+    chores(role, 5.6 * STEP)
     assert status(role)["worst"] == [{"name": "feeder", "faults": 5}]
 
 

@@ -9,9 +9,9 @@ from stream.kafka.sender import Sender
 from stream.messages import Reading
 from stream.settings import Settings
 from stream.timestamps import iso, to_datetime
-from tests.cleaning.operator.test_edits import edit, spoilt
+from tests.cleaning.test_edits import spoilt
 from tests.integration.rig import apache_only, metric
-from tests.series import NOON, load, readings, slot_of, winners, without
+from tests.series import NOON, edit, load, readings, slot_of, winners, without
 
 pytestmark = apache_only
 

@@ -13,7 +13,6 @@ import pytest
 from stream.cleaning.repair.inpaint import answer
 from stream.daemon.roles.clean import CleanRole
 from stream.daemon.roles.soc import SocRole
-from stream.daemon.state.changelog import Recovery
 from stream.files.weights import load_weights
 from stream.kafka.decoding import decode_request
 from stream.models.bert_pin.torch_inpainter import Inpainter
@@ -21,18 +20,16 @@ from stream.models.trcn.streaming import StreamingTrcn
 from stream.models.trcn.tick_features import features_of
 from stream.planning.synthesis import synthesise
 from stream.settings import Settings
-from tests.daemon.roles.test_roles import process
-from tests.daemon.state.test_store import recovered
+from tests.daemon.driving import process, recovered, stored
 
 V1, V2 = (Path(__file__).parent / name for name in ("v1", "v2"))
 
 
 def carry_on(role, folder=V1):
     """Load a role's stored changelog, and return what it makes of the next messages."""
-    sample, recovery = json.loads((folder / f"{role.name}.json").read_text()), Recovery("changelog")
-    for key, value in sample["changelog"]:
-        recovery.add(key.encode(), value and base64.b64decode(value))
-    list(role.recover(0, recovery, sample["offset"]))
+    sample = json.loads((folder / f"{role.name}.json").read_text())
+    log = [(key.encode(), value and base64.b64decode(value)) for key, value in sample["changelog"]]
+    recovered(log, role, sample["offset"])
     return process(role, [value.encode() for value in sample["next"]], first=sample["offset"])
 
 
@@ -44,12 +41,12 @@ def test_a_series_carries_on_with_its_model_its_history_and_its_waiting_gap():
     assert out.requests[0].temperature
 
 
-def test_a_series_in_format_1_is_stored_again_in_format_2_and_its_old_records_are_deleted():
+def test_a_series_in_format_1_is_stored_again_in_todays_and_its_old_records_are_deleted():
     carry_on(role := CleanRole(Settings()))
     old = [key.encode() for key, _ in json.loads((V1 / "clean.json").read_text())["changelog"]]
-    ((_, (key, value)),) = role.changes({})
-    assert set(role.store.obsolete()[0]) == set(old)
-    (name,), again = role.entries, recovered([(key, value)])
+    log = stored(role, 0)
+    assert {key for key, value in log if value is None} >= set(old)
+    (name,), again = role.entries, recovered(log)
     assert again.entries[name].machine.snapshot() == role.entries[name].machine.snapshot()
 
 
@@ -65,7 +62,7 @@ def test_a_packed_ring_and_the_link_after_it_hold_every_reading():
     sample = json.loads((V1.parent / "changelog-3/packed-ring.json").read_text())
     role = recovered([(key.encode(), base64.b64decode(v)) for key, v in sample["changelog"]])
     (entry,) = role.entries.values()
-    assert [r.value for r in entry.machine.state.readings_after(0)] == sample["values"]
+    assert [r.value for r in entry.machine._log.readings()] == sample["values"]
     out = process(role, [value.encode() for value in sample["next"]], first=sample["offset"])
     assert [(p.quality, p.low < p.high) for p in out.points] == [("good", True)] * 5
 

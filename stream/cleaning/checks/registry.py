@@ -66,6 +66,10 @@ def unusable(value: float | None, settings: SeriesSettings) -> str | None:
     return None
 
 
+def reason_of(finding: Finding) -> str:
+    return BY_NAME[finding.check].reason if finding.check in BY_NAME else finding.check
+
+
 def _suited(seen: Observation) -> Sequence[Check]:
     return [check for check in CHECKS if check.suits_totals] if seen.m["is_total"] else CHECKS
 

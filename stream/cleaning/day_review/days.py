@@ -1,7 +1,6 @@
 """Close a series' local days: have each reviewed, sum it up, and again if it is revised."""
 
 import math
-import zlib
 from itertools import groupby
 from typing import Self
 
@@ -11,17 +10,17 @@ from msgspec.structs import replace
 
 from stream.cleaning.day_review.clock_shift import QUIET_DAYS
 from stream.cleaning.day_review.review import Review
-from stream.cleaning.history.history import LAST_REVISION, History
+from stream.cleaning.history.history import History
 from stream.cleaning.publisher import Publisher
 from stream.cleaning.signals.kinds import PROVING_RISES, Kind, declared_kind, may_be_total
-from stream.cleaning.timing.calendar import Calendar, date_of, midnight
+from stream.cleaning.timing.calendar import Calendar, date_of, midnight, utc_offset
 from stream.messages import Counts, Daily, Verdict
 from stream.models.arrays import Floats, Records
 from stream.output import Output
 from stream.packing import Packable
 from stream.settings import STEPS, SeriesSettings
 from stream.snapshots import pack, unpack
-from stream.timestamps import HOUR, to_datetime
+from stream.timestamps import DAY, HOUR, to_datetime
 
 
 class Tally(Struct, array_like=True):
@@ -38,8 +37,7 @@ class Tally(Struct, array_like=True):
 class Closed(Struct, array_like=True, gc=False):
     verdict: Verdict = "unreviewed"
     gross: bool = False
-    revision: int = 0
-    digest: int = 0  # of the latest summary
+    summaries: int = 0  # how often it has been summed up
 
 
 class Ledger(Struct):
@@ -49,6 +47,32 @@ class Ledger(Struct):
     carried: tuple[int, Tally] | None = None  # a day, and what it had on an earlier step
     last: tuple[int, Tally] | None = None  # the latest day that had any value
     clock_warned: int = 0  # the day of the last `clock` alert
+
+
+def _summary(
+    series: str, settings: SeriesSettings, day: int, tally: Tally, verdict: Verdict, kind: Kind
+) -> Daily:
+    zone, peak = settings.zone, tally.peak
+    return Daily(
+        series=series,
+        date=date_of(day),
+        ts=to_datetime(midnight(day, zone)),
+        end=to_datetime(midnight(day + 1, zone)),
+        energy=float(f"{tally.energy:.7g}") if peak and kind != "level" else None,
+        peak=peak[0] if peak else None,
+        peak_ts=to_datetime(peak[1]) if peak else None,
+        counts=tally.counts,
+        verdict=verdict,
+        revision=0,
+        kind=kind,
+        unit=settings.unit,
+    )
+
+
+def empty_day(series: str, settings: SeriesSettings, start: float) -> Daily:
+    """Return the summary of a day that has no points after all."""
+    day = (int(start) + utc_offset(int(start), settings.zone)) // DAY
+    return _summary(series, settings, day, Tally(), "unreviewed", declared_kind(settings))
 
 
 class Days:
@@ -126,16 +150,6 @@ class Days:
         if slot > ledger.since:
             ledger.carried, ledger.since = (day, self._tally(day, None, slot)), slot
 
-    def prepend(self, older: "Days", first: int, joint: range) -> None:
-        """Count from slot `first`, and sum up the days of `joint` again, which had only a part."""
-        ledger, history = self._ledger, self._history
-        earlier = self._calendar.day(joint[-1])
-        closed = {day: known for day, known in older._ledger.closed.items() if day < earlier}
-        ledger.closed = closed | ledger.closed
-        ledger.since = ledger.since if ledger.carried else first
-        if joint.start < history.closed_before:
-            history.reopened = joint.start, min(joint[-1], history.closed_before - 1)
-
     def add_forgotten(self, slots: range, value: float, out: Output) -> None:
         """Sum up slots that were each given `value`, and end where the history begins."""
         ledger, calendar, stop = self._ledger, self._calendar, slots.stop
@@ -150,14 +164,8 @@ class Days:
             if day == calendar.day(stop):
                 ledger.carried, ledger.since = (day, tally), stop
             else:
-                out.days.append(self._summary(day, tally, Closed(revision=LAST_REVISION)))
+                self._sum_up(day, tally, "unreviewed", out)
         self.settle(None, out)
-
-    def review_again(self, slots: range) -> None:
-        """Withdraw what was held against the days of `slots`, which are about to be revised."""
-        for day in range(self._calendar.day(slots[0]), self._calendar.day(slots[-1]) + 1):
-            if (closed := self._ledger.closed.get(day)) and closed.verdict != "normal":
-                closed.verdict, closed.gross = "unreviewed", False
 
     def _fold(self, stop: int) -> None:
         ledger = self._ledger
@@ -177,10 +185,10 @@ class Days:
         slots = self._calendar.slots(day)
         is_carried = ledger.carried is not None and ledger.carried[0] == day
         if not is_carried and not any(
-            map(history.revision, slots)
+            map(history.is_published, slots)
         ):  # deep in a gap that was left unpublished
             return
-        closed = ledger.closed.setdefault(day, Closed(revision=history.floor))
+        closed = ledger.closed.setdefault(day, Closed())
         is_reviewed = self._settings.review != "off" and history.grid.step in STEPS
         if closed.verdict == "unreviewed" and is_reviewed and not self._is_total:
             unlearnt = {past for past, known in ledger.closed.items() if known.gross}
@@ -190,7 +198,7 @@ class Days:
             if (
                 day > ledger.clock_warned + QUIET_DAYS
                 and closed.verdict != "unreviewed"
-                and review.warn_of_clock(self._publish.series, out)
+                and review.warn_of_clock(self._publish, out)
             ):
                 ledger.clock_warned = day
             if unlearnt.issuperset(range(day - patience + 1, day)):
@@ -199,11 +207,10 @@ class Days:
         tally = self._tally(day, open_from)
         if tally.peak and day >= (ledger.last or (day,))[0]:
             ledger.last = day, tally
-        if tally.peak and not closed.digest:
+        if tally.peak and not closed.summaries:
             history.note_peak(history.grid.slot(tally.peak[1]))
-        if (digest := zlib.crc32(pack((tally, closed.verdict)))) != closed.digest:
-            closed.digest, closed.revision = digest, closed.revision + 1
-            out.days.append(self._summary(day, tally, closed))
+        closed.summaries += 1
+        self._sum_up(day, tally, closed.verdict, out)
 
     def _tally(self, day: int, open_from: int | None, until: float = math.inf) -> Tally:
         history, ledger, slots = self._history, self._ledger, self._calendar.slots(day)
@@ -250,23 +257,14 @@ class Days:
         moves = np.diff(totals)
         return float(np.nansum(np.where(moves < -totals[:-1] / 2, totals[1:], moves)))
 
-    def _summary(self, day: int, tally: Tally, closed: Closed) -> Daily:
-        zone, peak = self._calendar.zone, tally.peak
+    def _sum_up(self, day: int, tally: Tally, verdict: Verdict, out: Output) -> None:
         kind: Kind = "register" if self._is_total else self._kind
-        return Daily(
-            series=self._publish.series,
-            date=date_of(day),
-            ts=to_datetime(midnight(day, zone)),
-            end=to_datetime(midnight(day + 1, zone)),
-            energy=float(f"{tally.energy:.7g}") if peak and kind != "level" else None,
-            peak=peak[0] if peak else None,
-            peak_ts=to_datetime(peak[1]) if peak else None,
-            counts=tally.counts,
-            verdict=closed.verdict,
-            revision=closed.revision,
-            kind=kind,
-            unit=self._settings.unit,
-        )
+        summary = _summary(self._publish.series, self._settings, day, tally, verdict, kind)
+        self._publish.publications.day(summary, out)
+
+    @property
+    def summaries(self) -> dict[int, int]:
+        return {day: closed.summaries for day, closed in self._ledger.closed.items()}
 
     def take_over(self, old: "Days") -> None:
         """Carry on the day that the series on another step began."""

@@ -78,15 +78,15 @@ class Review:
             return Outcome("normal")
         return self._act(odd, "Its shape was unlike any recent day's", settings, publish, out)
 
-    def warn_of_clock(self, series: str, out: Output) -> bool:
+    def warn_of_clock(self, publish: Publisher, out: Output) -> bool:
         """Raise `clock` if the daily shape has moved by whole hours. Say whether it has."""
         if len(self._days) <= WEEK or (found := clock_shift.find(self._cells)) is None:
             return False
         history, first = self._history, self._today.start
         start = history.grid.time(first) - (clock_shift.DAYS_IN_A_ROW - 1) * DAY
         message = clock_shift.wording(found[0], history.timezone is not None)
-        alert = Alert.firing(series, "clock", start, message)
-        out.alerts += [alert, alert.resolved(history.grid.time(self._today.stop))]
+        alert = Alert.firing(publish.series, "clock", start, message)
+        publish.publications.notice(alert, history.grid.time(self._today.stop), out)
         return True
 
     def _act(
@@ -128,7 +128,7 @@ class Review:
         what = "It replayed earlier readings" if copies.any() else what
         if places:
             slots = [first + place for place in places]
-            self._announce(publish.series, slots, what, expected[places], bool(replaced.any()), out)
+            self._announce(publish, slots, what, expected[places], bool(replaced.any()), out)
         patience = WEEK if copies.any() or odd[-len(self._today) :].all() else NEW_HABIT
         verdict: Verdict = "repaired" if replaced.any() else "odd"
         return Outcome(verdict, patience if finding.gross or copies.any() else 0)
@@ -142,7 +142,13 @@ class Review:
         return readings
 
     def _announce(
-        self, series: str, slots: list[int], what: str, usual: Floats, replaced: bool, out: Output
+        self,
+        publish: Publisher,
+        slots: list[int],
+        what: str,
+        usual: Floats,
+        replaced: bool,
+        out: Output,
     ) -> None:
         grid = self._history.grid
         message = (
@@ -150,5 +156,5 @@ class Review:
             f"where {usual.min():.4g} to {usual.max():.4g} was expected"
         )
         severity: Severity = "warning" if replaced else "info"
-        alert = Alert.firing(series, REASON, grid.time(slots[0]), message, severity)
-        out.alerts += [alert, alert.resolved(grid.time(slots[-1] + 1))]
+        alert = Alert.firing(publish.series, REASON, grid.time(slots[0]), message, severity)
+        publish.publications.notice(alert, grid.time(slots[-1] + 1), out)

@@ -5,7 +5,6 @@ from stream.cleaning.decisions.audit import audit
 from stream.cleaning.decisions.level_shift import has_shifted
 from stream.cleaning.series_state import SeriesState
 from stream.cleaning.signals.kinds import total_has_changed
-from stream.messages import Alert
 from stream.output import Output
 from stream.timestamps import HOUR, MINUTE
 
@@ -29,9 +28,8 @@ def attend(state: SeriesState, slot: int, out: Output) -> None:
             pending.due = min(pending.due, settled)
             return
         if has_shifted(history, state.model, began, slot, jump):
-            announce_shift(
-                state, began, slot, f"It moved {jump:+.3g} from its forecast, and stayed", out
-            )
+            message = f"It moved {jump:+.3g} from its forecast, and stayed"
+            state.notice("level_shift", began, slot, message, out)
         pending.jump = None
 
 
@@ -39,15 +37,9 @@ def _recognise_total(state: SeriesState, slot: int, out: Output) -> None:
     if total_has_changed(state.model, state.grid.period):
         is_total = state.model[0]["is_total"] = not state.model[0]["is_total"]
         if is_total and not state.pending.was_total:
-            state.pending.was_total, time = True, state.grid.time(slot)
+            state.pending.was_total = True
             message = (
                 "It has not fallen for a day, so it is taken as a running total and keeps its own "
                 'readings. Set `kind = "register"` to get the energy of each step'
             )
-            notice = Alert.firing(state.series, "register", time, message, "info")
-            out.alerts += [notice, notice.resolved(time)]
-
-
-def announce_shift(state: SeriesState, began: int, slot: int, message: str, out: Output) -> None:
-    alert = Alert.firing(state.series, "level_shift", state.grid.time(began), message, "info")
-    out.alerts += [alert, alert.resolved(state.grid.time(slot))]
+            state.notice("register", slot, slot, message, out)

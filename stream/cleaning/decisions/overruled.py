@@ -1,5 +1,6 @@
-"""Readings and silences for which an operator has spoken before they came."""
+"""Readings and silences for which an operator has spoken."""
 
+import math
 from collections.abc import Iterator
 
 from stream.cleaning.checks.weighing.contract import Finding
@@ -14,9 +15,7 @@ FIRST_NOISE_SHARE = 0.05  # of a reading, when it is all that is known of its se
 
 
 def reset_if_due(state: SeriesState, slot: int, raw: float | None, out: Output) -> None:
-    rulings, time = state.history.rulings, state.grid.time(slot)
-    if raw is not None and rulings.resets and rulings.resets[0] <= time:
-        rulings.resets = [later for later in rulings.resets if later > time]
+    if raw is not None and (state.next_reset or math.inf) <= state.grid.time(slot):
         forget_before(state, state.history.head + 1, out)
         size = 0.0 if state.register or not abs(raw) <= state.most else abs(raw)
         state.model[:] = state.new_model(size, FIRST_NOISE_SHARE * size)

@@ -49,38 +49,3 @@ def _settle(state: SeriesState, register: Register, counted: Counted, out: Outpu
             state.pending.start, state.pending.abandoned = slots.stop, False
             return
     spread(state, slots, Finding("absent", total=total), out)
-
-
-def take_late(state: SeriesState, register: Register, slot: int, raw: float, out: Output) -> bool:
-    """Divide the energy between two trusted readings at a late one. Say whether it fits there."""
-    history, count = state.history, register.count
-    before = register.nearest_trusted(range(slot - 1, history.head - history.size + 1, -1))
-    after = register.nearest_trusted(range(slot + 1, history.head + 1))
-    if before is None or not abs(raw) <= LARGEST:
-        return False
-    parts = [(range(before + 1, slot + 1), register.between(register.reading(before), raw))]
-    if after is not None:
-        parts.append((range(slot + 1, after + 1), register.between(raw, register.reading(after))))
-        whole = register.between(register.reading(before), register.reading(after))
-        if not math.isclose(parts[0][1] + parts[1][1], whole, rel_tol=1e-6, abs_tol=1e-9):
-            return False
-    if any(total < 0 and not count.is_net for _, total in parts) or parts[0][1] > register.most(
-        slot
-    ):
-        return False
-    register.note(slot, raw)
-    count.untrusted.discard(slot)
-    if after is None:
-        count.energy += register.between(count.trusted[-1][1], raw)
-        count.trusted, count.held = [(before, register.reading(before)), (slot, raw)], []
-    elif count.trusted[0][0] <= slot < count.trusted[-1][0]:
-        count.trusted[0] = slot, raw
-    out.corrections += history.is_measured(slot)
-    for slots, total in parts:
-        state.repair.forget(slots)
-        if len(slots) > 1:
-            spread(state, slots, Finding("absent", total=total), out)
-            continue
-        state.publish.measured(slots.start, total, state.band_at(slots.start), out)
-        state.pending.doubts = [d for d in state.pending.doubts if d.slot != slots.start]
-    return True

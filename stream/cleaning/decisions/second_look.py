@@ -6,7 +6,6 @@ from stream.cleaning.checks import dropout, spike, stuck
 from stream.cleaning.checks.registry import BY_NAME, explain_step
 from stream.cleaning.checks.weighing.contract import Doubt, Finding, Observation
 from stream.cleaning.decisions import verdicts
-from stream.cleaning.decisions.duties import announce_shift
 from stream.cleaning.decisions.gaps import open_gap
 from stream.cleaning.series_state import SeriesState
 from stream.models.dlm import bayes_monitor, kalman
@@ -156,4 +155,4 @@ def _start_afresh(state: SeriesState, seen: Observation, out: Output) -> None:
     state.history.excursions.clear()
     state.pending.fault = None
     message = f"It has read about {seen.value:g} for days, so that is now taken as its level"
-    announce_shift(state, seen.slot, seen.slot, message, out)
+    state.notice("level_shift", seen.slot, seen.slot, message, out)

@@ -18,7 +18,7 @@ from stream.cleaning.signals.silence import (
     Sent,
     silences_of,
 )
-from stream.messages import Alert, Severity
+from stream.messages import Severity
 from stream.models.dlm.evidence import DECISIVE
 from stream.output import Output
 from stream.timestamps import DAY, HOUR
@@ -131,8 +131,7 @@ def _learn(state: SeriesState, start: int, slot: int, value: float, out: Output)
     if meaning != "estimate" and pending.noticed != meaning:
         pending.noticed = meaning
         severity: Severity = "warning" if meaning == "unclear" else "info"
-        notice = Alert.firing(state.series, "silence", grid.time(start), NOTICES[meaning], severity)
-        out.alerts += [notice, notice.resolved(grid.time(slot))]
+        state.notice("silence", start, slot, NOTICES[meaning], out, severity)
     return meaning
 
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from stream.cleaning.checks.weighing.contract import Finding
-from stream.cleaning.history.history import LAST_REVISION
 from stream.cleaning.repair.fills import longest_fill
 from stream.cleaning.series_state import SeriesState
 from stream.messages import Point
@@ -27,7 +26,8 @@ def spread(state: SeriesState, slots: range, finding: Finding, out: Output) -> N
             old = range(slots.start, oldest, math.ceil((oldest - slots.start) / MOST_OLD_POINTS))
             each = total * (oldest - slots.start) / len(slots) / len(old)
             total -= each * len(old)
-            out.points += (_old_point(state, slot, each) for slot in old)
+            for slot in old:
+                _publish_old(state, slot, each, out)
         slots = range(oldest, slots.stop)
     for slot in slots:
         raw, why = history.rejected.get(slot, (None, "absent"))
@@ -85,9 +85,9 @@ def _shape(state: SeriesState, slots: range) -> Floats:
     return np.resize(usual, len(slots))
 
 
-def _old_point(state: SeriesState, slot: int, value: float) -> Point:
-    """Return the point of a slot that the history no longer holds."""
-    ts, (low, high) = to_datetime(state.grid.time(slot)), sorted((0.0, 2 * value))
-    return Point(
-        state.series, ts, value, None, "estimated", "spline", "absent", low, high, LAST_REVISION
-    )
+def _publish_old(state: SeriesState, slot: int, value: float, out: Output) -> None:
+    """Publish a slot that the history no longer holds."""
+    time, (low, high) = state.grid.time(slot), sorted((0.0, 2 * value))
+    ts = to_datetime(time)
+    point = Point(state.series, ts, value, None, "estimated", "spline", "absent", low, high, 0)
+    state.publications.point(time, point, out)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stream.cleaning.checks.registry import BY_NAME
+from stream.cleaning.checks.registry import BY_NAME, reason_of
 from stream.cleaning.checks.weighing.contract import Doubt, Fault, Finding
 from stream.cleaning.decisions.gaps import close_gap, open_gap
 from stream.cleaning.decisions.spreading import spread
@@ -46,10 +46,9 @@ def set_aside(
 def put_forecast(
     state: SeriesState, slot: int, value: float | None, finding: Finding, out: Output
 ) -> None:
-    pending, check = state.pending, BY_NAME.get(finding.check)
+    pending = state.pending
     open_gap(state, slot, out)
-    reason = check.reason if check else finding.check
-    state.history.rejected.note(slot, value, reason, finding.evidence)
+    state.history.rejected.note(slot, value, reason_of(finding), finding.evidence)
     state.history.put(slot, math.nan if pending.abandoned else state.model[0]["forecast"])
     band = UNKNOWN if pending.abandoned else state.stand_in(slot, kalman.expected(state.model))
     if state.model[0]["is_total"] and pending.before is not None and not pending.abandoned:

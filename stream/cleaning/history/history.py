@@ -1,9 +1,7 @@
-"""The recent past of one series: its best values, and what was published about each."""
+"""The recent past of one series: its best values, and the verdict on each."""
 
 import math
-from collections.abc import Iterable
 from datetime import datetime
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -25,20 +23,18 @@ MOST_SLOTS = 12_288  # eight and a half days of minutes
 # A reading keeps all its digits until its day is reviewed, and for this many slots at least.
 EXACT, EXACT_SLOTS = 27 * HOUR, KEPT_DAYS * 96
 TOP_MEMORY = 0.999  # for each day
-MEASURED = 0x80
-LAST_REVISION = 0x7F
+PUBLISHED, MEASURED = 1, 0x80  # the marks of a slot
 NO_OFFSETS = np.empty(0)
 NO_REMAINDERS = np.empty(0, np.int32)
 
 
-class Verdict(NamedTuple):
-    """All that the history holds of one slot."""
+def _size(grid: Grid) -> int:
+    return min(KEPT_DAYS * grid.period, MOST_SLOTS)
 
-    value: float
-    is_accepted: bool
-    raw: float | None
-    reason: str | None
-    evidence: float = math.inf
+
+def span_of(grid: Grid) -> int:
+    """Return how many seconds a history holds."""
+    return _size(grid) * grid.step
 
 
 class History:
@@ -51,22 +47,19 @@ class History:
 
     def __init__(self, grid: Grid, head: int, timezone: ZoneInfo | None) -> None:
         self.grid, self.head, self.timezone = grid, head, timezone
-        self.size = min(KEPT_DAYS * grid.period, MOST_SLOTS)
+        self.size = _size(grid)
         self.values = np.full(self.size, np.nan, np.float32)
-        self.marks = PagedBytes(bytes(self.size))  # the highest revision so far, plus MEASURED
+        self.marks = PagedBytes(bytes(self.size))
         self.remainders = NO_REMAINDERS  # until a reading has more than seven digits
         self.offsets = NO_OFFSETS  # seconds from each slot to its point, once one is off the grid
         self.rejected = Rejected()  # a slot that is here and yet measured is `suspect`
         self.rulings = Rulings()
-        self.originals: dict[int, Verdict] = {}  # the cleaner's own, where an edit came later
         self.excursions: dict[int, float] = {}  # the largest lone one that was kept, by day
         self.top = 0.0  # the highest accepted reading, fading over a year or so
         self.own_time: tuple[int, float] | None = None  # the coming slot, and its time
         # Days before this slot have been summed up, and the next one ends at that.
         self.closed_before, self.day_end = head, head + 1
         self.reopened: tuple[int, int] | None = None  # the first and last of them since revised
-        # A series that returns from a wrong clock finds points that were published in its absence.
-        self.floor, self.floor_until = 0, head  # their highest revision, and their last slot
         self.weather = Weather(grid.step, self.size)
 
     @property
@@ -134,11 +127,6 @@ class History:
         raw: float | None = self.rejected.get(slot, (None,))[0]
         return self.exact(slot) if raw is None and self.is_measured(slot) else raw
 
-    def verdict(self, slot: int) -> Verdict:
-        reason, evidence = self.rejected.get(slot, (None, None))[1], self.rejected.evidence(slot)
-        value, is_accepted = self.value(slot), self.is_measured(slot)
-        return Verdict(value, is_accepted, self.reading(slot), reason, evidence)
-
     def slots_in(self, start: float, end: float) -> range:
         """Return the slots whose points lie in a stretch of time."""
 
@@ -160,33 +148,6 @@ class History:
         cut = (range(max(span.start, start), min(span.stop, stop)) for span in spans)
         return list(zip(found, cut, strict=True))
 
-    def raise_floor(self, until: int, least: int = 0) -> None:
-        """Have the points after the head, up to a slot, outrank all that has stood in for them."""
-        floor = self.floor + 1 if self.floor_until > self.head else 1
-        self.floor = min(max(floor, least), LAST_REVISION // 2)
-        self.floor_until = max(self.floor_until, until)
-
-    def copy_from(self, other: "History", slots: Iterable[int]) -> None:
-        """Take what another history on this grid holds of some slots. No revision is lowered."""
-        for slot in slots:
-            verdict = other.verdict(slot)
-            if offset := other.time(slot) - self.grid.time(slot):
-                self.offsets = self.offsets if len(self.offsets) else np.zeros(self.size)
-                self.offsets[slot % self.size] = offset
-            self.put_reading(slot, other.exact(slot) if verdict.is_accepted else verdict.value)
-            revision = max(self.revision(slot), other.revision(slot))
-            self.marks[slot] = revision + MEASURED * verdict.is_accepted
-            if verdict.reason:
-                self.rejected.note(slot, verdict.raw, verdict.reason, verdict.evidence)
-            else:
-                self.rejected.discard(slot)
-        self.top = max(self.top, other.top)
-        self.excursions = {
-            day: size
-            for day, size in (other.excursions | self.excursions).items()
-            if day < (self.head + 1) // self.grid.period or day in self.excursions
-        }
-
     def is_measured(self, slot: int) -> bool:
         return self.holds(slot) and self.marks[slot] >= MEASURED
 
@@ -196,25 +157,18 @@ class History:
     def measured(self, start: int, stop: int) -> Bools:
         return np.frombuffer(self.marks.between(start, stop), np.uint8) >= MEASURED
 
-    def revision(self, slot: int) -> int:
-        return self.marks[slot] & LAST_REVISION
+    def is_published(self, slot: int) -> bool:
+        return self.marks[slot] > 0
 
-    def revise(self, slot: int, *, measured: bool) -> int:
-        """Return the revision for a new publication of `slot`."""
-        revision = min(self.revision(slot) + 1, LAST_REVISION)
-        self.marks[slot] = revision + MEASURED * measured
+    def note_published(self, slot: int, *, measured: bool) -> None:
+        self.marks[slot] = PUBLISHED + MEASURED * measured
         if slot < self.closed_before:
             first, last = self.reopened or (slot, slot)
             self.reopened = min(first, slot), max(last, slot)
-        return revision
-
-    @property
-    def highest_revision(self) -> int:
-        return max(self.floor, *(mark & LAST_REVISION for mark in self.marks.between(0, self.size)))
 
     def withdraw(self, slot: int) -> None:
         """Count a slot as measured no longer. It is about to be published again."""
-        self.marks[slot] = self.revision(slot)
+        self.marks[slot] &= ~MEASURED
 
     def note_excursion(self, size: float) -> None:
         today = self.head // self.grid.period
@@ -225,18 +179,11 @@ class History:
         """Take the slot of a day's peak."""
         self.top = max(TOP_MEMORY * self.top, self.value(slot) if self.is_measured(slot) else 0.0)
 
-    def reserve(self, slots: list[int]) -> int:
-        """Return one revision that outranks all so far of `slots`, and that later ones outrank."""
-        revision = min(max(map(self.revision, slots)) + 1, LAST_REVISION)
-        for slot in slots:
-            self.marks[slot] = revision
-        return revision
-
     def advance(self, head: int) -> None:
         """Make the slots up to `head` unknown and unpublished."""
         for slot in range(max(self.head, head - self.size) + 1, head + 1):
             self.values[slot % self.size] = np.nan
-            self.marks[slot] = self.floor * (slot <= self.floor_until)
+            self.marks[slot] = 0
         if len(self.offsets):
             self.note_times(head)
         self.head = head
@@ -287,14 +234,14 @@ class History:
         return self.values[slots % self.size].astype(float), self.weather.at(slots), len(before)
 
     def inherit(self, old: "History", factor: float = 1.0) -> None:
-        """Take over a history on another grid, as estimates that a late reading outranks."""
+        """Take over a history on another grid, as estimates."""
         past = np.arange(old.head - old.size + 1, old.head + 1)
         slots = np.arange(self.head - self.size + 1, self.head + 1)
         times, old_times = (s * g.step + g.phase for s, g in ((slots, self.grid), (past, old.grid)))
         self.values[slots % self.size] = factor * np.interp(
             times, old_times, old.values[past % old.size], left=np.nan
         )
-        self.marks = PagedBytes(bytes([old.highest_revision]) * self.size)
+        self.marks = PagedBytes(bytes([PUBLISHED]) * self.size)
 
     def pack(self) -> None:
         pack_attributes(self)
@@ -302,7 +249,7 @@ class History:
 
     def snapshot(self) -> Snapshot:
         return {
-            "heads": pack((self.head, self.weather.head, self.floor, self.floor_until)),
+            "heads": pack((self.head, self.weather.head)),
             "values": self.values.tobytes(),
             "marks": bytes(self.marks.between(0, self.size)),
             "rejected": pack(self.rejected.between(self.head - self.size + 1, self.head + 1)),
@@ -311,14 +258,12 @@ class History:
             "excursions": pack(self.excursions),
             "top": pack(self.top),
             "remainders": self.remainders.tobytes(),
-            "originals": pack({s: v for s, v in self.originals.items() if self.holds(s)}),
             "reopened": pack(self.reopened or ()),
             "weather": self.weather.snapshot(),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        heads = unpack(snapshot["heads"], tuple[int, int, int, int])
-        self.head, weather_head, self.floor, self.floor_until = heads
+        self.head, weather_head, *_ = unpack(snapshot["heads"], list[int])
         unpack_into(self.values, snapshot["values"])
         self.marks = PagedBytes(snapshot["marks"])
         notes = unpack(snapshot["rejected"], dict[int, Note])
@@ -334,7 +279,5 @@ class History:
             stored, self.remainders = np.frombuffer(remainders, np.int32), self._new_remainders()
             slots = np.arange(self.head - len(stored), self.head) + 1  # format 2 kept fewer
             self.remainders[slots % len(self.remainders)] = stored[slots % len(stored)]
-        if originals := snapshot.get("originals"):
-            self.originals = unpack(originals, dict[int, Verdict])
         if reopened := "reopened" in snapshot and unpack(snapshot["reopened"], list[int]):
             self.reopened = reopened[0], reopened[1]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stream.models.arrays import Floats, Words
 from stream.models.jit import kernel
 
 BITS = 54  # a double's digits, and one more in case rounding carried into the next power of two
@@ -24,6 +25,14 @@ def remainder(value: float) -> int:
     if not 1e-37 < abs(single) < 1e38 or _seven_digits(single) == value:
         return 0
     return 2 * int(math.ldexp(value - single, BITS - math.frexp(single)[1])) + 1
+
+
+@kernel
+def remainders(values: Floats) -> Words:
+    found = np.zeros(len(values), np.int32)
+    for i in range(len(values)):
+        found[i] = remainder(values[i])
+    return found
 
 
 def with_remainder(single: float, rest: int) -> float:

@@ -1,21 +1,39 @@
 """What an operator's edits say of a series, as stretches of time. The latest edit counts."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from operator import attrgetter
+from typing import Self
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from stream.messages import Action, Edit
+from stream.timestamps import MINUTE
 
 EDITED, OUTAGE = "edited", "outage"  # the reasons that points give
+# An edit of one reading may miss its point by this much, as the reading's own stamp may.
+NEAR_SECONDS, NEAR_STEPS = MINUTE, 0.25
+_START, _END = attrgetter("start"), attrgetter("end")
 
 
 class Ruling(Struct, frozen=True, array_like=True):
     start: float
-    end: float  # not included
+    end: float  # not included. For one reading it is the start.
     action: Action
     value: float | None = None
+
+    @classmethod
+    def of(cls, edit: Edit) -> Self:
+        start = edit.start.timestamp()
+        end = edit.end.timestamp() if edit.end and edit.action != "reset" else start
+        return cls(start, end, edit.action, edit.value)
+
+    def stretch(self, step: int | None) -> tuple[float, float]:
+        if self.end > self.start or self.action == "reset":
+            return self.start, self.end
+        near = min(NEAR_SECONDS, NEAR_STEPS * step) if step else NEAR_SECONDS
+        return self.start - near, self.start + near
 
     @property
     def reason(self) -> str:
@@ -24,31 +42,39 @@ class Ruling(Struct, frozen=True, array_like=True):
 
 class Rulings(Struct):
     spans: list[Ruling] = field(default_factory=list)  # in order, and apart
-    resets: list[float] = field(default_factory=list)  # those that are still to come, in order
+    resets: list[float] = field(default_factory=list)  # in order
 
-    def add(self, edit: Edit) -> None:
+    @classmethod
+    def of(cls, edits: Iterable[Ruling], step: int | None) -> Self:
+        rulings = cls()
+        for edit in edits:
+            rulings._add(edit, *edit.stretch(step))
+        return rulings
+
+    def _add(self, edit: Ruling, start: float, end: float) -> None:
         """Take an edit, in place of all that earlier ones say of its stretch."""
-        start, end = edit.stretch
         if edit.action == "reset":
             self.resets = sorted({*self.resets, start})
             return
-        before = [replace(r, end=min(r.end, start)) for r in self.spans if r.start < start]
-        after = [replace(r, start=max(r.start, end)) for r in self.spans if r.end > end]
+        overlap = self._overlap(start, end)
+        old, own = self.spans[overlap], [replace(edit, start=start, end=end)]
         if edit.action == "undo":
-            self.spans = before + after
-            self.resets = [time for time in self.resets if not start <= time < end]
-        else:
-            self.spans = [*before, Ruling(start, end, edit.action, edit.value), *after]
+            self.resets, own = [time for time in self.resets if not start <= time < end], []
+        before = [replace(r, end=start) for r in old[:1] if r.start < start]
+        after = [replace(r, start=end) for r in old[-1:] if r.end > end]
+        self.spans[overlap] = before + own + after
+
+    def _overlap(self, start: float, end: float) -> slice:
+        first = bisect_right(self.spans, start, key=_END)
+        return slice(first, bisect_left(self.spans, end, first, key=_START))
 
     def at(self, time: float) -> Ruling | None:
-        place = bisect_right(self.spans, time, key=attrgetter("end"))
+        place = bisect_right(self.spans, time, key=_END)
         return next((r for r in self.spans[place : place + 1] if r.start <= time), None)
 
     def within(self, start: float, end: float) -> list[Ruling]:
         """Return those that overlap a stretch."""
-        place = bisect_right(self.spans, start, key=attrgetter("end"))
-        return [ruling for ruling in self.spans[place:] if ruling.start < end]
+        return self.spans[self._overlap(start, end)]
 
-    def outage_seconds(self, start: float, end: float) -> float:
-        outages = (ruling for ruling in self.within(start, end) if ruling.action == "outage")
-        return sum(min(ruling.end, end) - max(ruling.start, start) for ruling in outages)
+    def reset_after(self, time: float) -> float | None:
+        return next(iter(self.resets[bisect_right(self.resets, time) :]), None)

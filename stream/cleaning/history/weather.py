@@ -10,13 +10,17 @@ COLDEST, HOTTEST = -90, 70  # °C; anything beyond is a sensor's fault
 NO_WEATHER = np.empty(0, np.float32)
 
 
+def slots_per_cell(step: int) -> int:
+    return max(WEATHER_STEP // step, 1)
+
+
 class Weather:
     """A ring as long as the history's. It takes no memory until a temperature comes."""
 
     __slots__ = ("_cells", "_per_cell", "_ring", "head")
 
     def __init__(self, step: int, slots: int) -> None:
-        self._per_cell = max(WEATHER_STEP // step, 1)
+        self._per_cell = slots_per_cell(step)
         self._cells, self._ring = slots // self._per_cell + 2, NO_WEATHER
         self.head = 0  # the latest cell written, or 0 if there is none
 

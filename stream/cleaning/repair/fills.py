@@ -76,26 +76,8 @@ class GapRepair:
         self._publish_fill(start, curve, reach, total, out)
         return True
 
-    def fill_again(self, gap: range, out: Output) -> None:
-        """Fill a gap of the past, with all the readings that have followed it."""
-        history = self._history
-        self.forget(gap)
-        before, after = history.exact(gap.start - 1), history.exact(gap.stop)
-        if math.isnan(before + after) or len(gap) > longest_fill(history):
-            self.abandon(gap.start, gap.stop, out)
-        elif self._model[0]["is_total"]:
-            self._publish_rising(gap, self._blend(gap.start, gap.stop, 1)[0], before, after, out)
-        else:
-            self.fill(gap.start, gap.stop, out)
-            self._finish_ready(history.head, out)
-
     def forget_blends(self) -> None:
         self._blends = blend.new_blends()
-
-    def take_blends(self, other: "GapRepair") -> None:
-        """Take them if they have had more rehearsals."""
-        if other._blends["rehearsals"].sum() > self._blends["rehearsals"].sum():
-            self._blends = other._blends.copy()
 
     def fill_with(self, slots: range, curve: Floats, total: float | None, out: Output) -> None:
         """Publish `curve`, stretched to `total`, until readings follow that give a better one."""
@@ -127,14 +109,8 @@ class GapRepair:
 
     def _blend(self, start: int, stop: int, after: int) -> tuple[Floats, float]:
         m, history = self._model[0], self._history
-        blends, noise = self._blends, m["one_step"]
-        if history.rulings.spans and any(slots for _, slots in history.ruled(start - 1, stop + 1)):
-            # From the history alone, so that it makes no difference when the edit came.
-            moves = np.abs(np.diff(history.span(start - 4 * blend.LEAD, start)))
-            moves, blends = moves[moves >= 0], blend.new_blends()
-            noise = moves.mean() if moves.any() else noise
         curve, reach = blend.fill(
-            blends, history.values, stop, stop - start, after, m["lags"], noise
+            self._blends, history.values, stop, stop - start, after, m["lags"], m["one_step"]
         )
         return np.maximum(curve, 0.0) if m["negative"] == 0 else curve, reach
 
@@ -184,7 +160,7 @@ class GapRepair:
             silent = silent + 1 if slot not in history.rejected else 0
             if not history.is_measured(slot):
                 history.put(slot, np.nan)
-                if silent <= longest_silence(history) or history.revision(slot):
+                if silent <= longest_silence(history) or history.is_published(slot):
                     self._publish.estimate(slot, UNKNOWN, "missing", "forecast", out)
 
     def attend(self, slot: int, out: Output) -> int:
@@ -221,8 +197,7 @@ class GapRepair:
     def _request(self, start: int, stop: int, total: float | None, out: Output) -> None:
         history, publish, grid = self._history, self._publish, self._grid
         slots = range(start, stop)
-        wanted = [slot for slot in slots if publish.is_replaceable(slot)]
-        if not wanted:
+        if not any(map(publish.is_replaceable, slots)):
             return
         end = min(stop + context_after(len(slots), grid.step), history.head + 1)
         values, weather, before = history.context(start, end)
@@ -231,24 +206,23 @@ class GapRepair:
             if not history.is_measured(slot) and slot not in (start - 1, stop):
                 values[before + slot - start] = np.nan
         least, most = publish.limits
-        out.requests.append(
-            GapRequest(
-                version=REQUEST_VERSION,
-                series=publish.series,
-                ts=to_datetime(grid.time(start)),
-                step=grid.step,
-                revision=history.reserve(wanted),
-                raws=[publish.raw(slot) for slot in slots],
-                reasons=[publish.reason(s) if publish.is_replaceable(s) else None for s in slots],
-                before=before,
-                values=values.astype("<f4").tobytes(),
-                temperature=b"" if np.isnan(weather).all() else weather.astype("<f4").tobytes(),
-                min=max(least, 0.0) if self._model[0]["negative"] == 0 and most > 0 else least,
-                max=most,
-                total=None if total is None else total - self._settled_sum(slots),
-                evidence=[publish.evidence(slot) for slot in slots],
-            )
+        request = GapRequest(
+            version=REQUEST_VERSION,
+            series=publish.series,
+            ts=to_datetime(grid.time(start)),
+            step=grid.step,
+            revision=0,
+            raws=[publish.raw(slot) for slot in slots],
+            reasons=[publish.reason(s) if publish.is_replaceable(s) else None for s in slots],
+            before=before,
+            values=values.astype("<f4").tobytes(),
+            temperature=b"" if np.isnan(weather).all() else weather.astype("<f4").tobytes(),
+            min=max(least, 0.0) if self._model[0]["negative"] == 0 and most > 0 else least,
+            max=most,
+            total=None if total is None else total - self._settled_sum(slots),
+            evidence=[publish.evidence(slot) for slot in slots],
         )
+        publish.publications.request(request, out)
 
     def snapshot(self) -> Snapshot:
         return {"blends": self._blends.tobytes(), "waiting": pack(self._waiting)}

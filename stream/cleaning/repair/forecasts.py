@@ -97,10 +97,10 @@ class SilenceForecasts:
         bands = self._by_dlm(outage.start, near) + [
             self._far(outage, slot) for slot in slots[len(near) :]
         ]
-        floor, until = self._history.floor, self._history.floor_until
+        revision_at, time = self._publish.publications.forecast_revision, self._history.time
         return [
             self._publish.estimated_point(
-                slot, band, "provisional", "forecast", floor * (slot <= until)
+                slot, band, "provisional", "forecast", revision_at(time(slot))
             )
             for slot, band in zip(slots, bands, strict=True)
         ]

@@ -21,6 +21,7 @@ class FarStamps(Struct):
     left: float = 0.0  # the last time on the one before it
     held: list[tuple[Reading, int]] = field(default_factory=list)  # each with its origin
     alert: Alert | None = None
+    passed: int = 0  # readings that have moved the series on since the first was held
 
     def _is_leap(self, ts: float, latest: float, leap: float) -> bool:
         # A young timeline may itself have been the mistake, so the way back stays open.
@@ -28,13 +29,16 @@ class FarStamps(Struct):
         return ts > latest + leap or way_back
 
     def admit(
-        self, reading: Reading, latest: float, out: Output, leap: float = LEAP
+        self, reading: Reading, latest: float, out: Output, usual: float = LEAP, leap: float = LEAP
     ) -> list[Reading]:
-        """Return what may go on, given the series' `latest` time: nothing, this, or all held."""
+        """Return what may go on, given the series' `latest` time: nothing, this, or all held.
+
+        A stamp may be up to `leap` ahead. If that is more than `usual`, there is a way back.
+        """
         if not self._is_leap(reading.ts, latest, leap):
-            if reading.ts > latest:
-                self.refuse_held(out)
-            return [reading]
+            if reading.ts > latest + usual:
+                self.began, self.left = reading.ts, latest
+            return self._go_on(reading, latest, out, leap)
         if self.held:
             previous = self.held[-1][0]
             if (reading.ts, reading.value) == (previous.ts, previous.value):
@@ -61,6 +65,19 @@ class FarStamps(Struct):
         self._end("The readings after it confirm its time", out)
         return confirmed
 
+    def _go_on(self, reading: Reading, latest: float, out: Output, leap: float) -> list[Reading]:
+        """A held reading that is only days ahead may just have overtaken others."""
+        if not self.held or reading.ts <= latest:
+            return [reading]
+        self.passed, ahead = self.passed + 1, max(held.ts for held, _ in self.held) - reading.ts
+        if self.held[0][0].ts > latest and ahead <= leap:
+            caught_up = [held for held, _ in self.held]
+            self._end("The readings before it have come", out)
+            return [reading, *caught_up]
+        if self.passed >= CONFIRMATIONS or not 0 < ahead < LATEST_LATE:
+            self.refuse_held(out)
+        return [reading]
+
     def release(self, out: Output) -> list[Reading]:
         """Hand back the held readings, which have been found to belong elsewhere."""
         held = [reading for reading, _ in self.held]
@@ -85,4 +102,4 @@ class FarStamps(Struct):
             out.alerts.append(
                 alert.resolved(alert.start.timestamp(), f"{alert.message}. {verdict}")
             )
-        self.held, self.alert = [], None
+        self.held, self.alert, self.passed = [], None, 0

@@ -17,12 +17,10 @@ MOST_READINGS = 20_000
 
 class LeftAhead(Struct):
     readings: list[Reading] = field(default_factory=list)  # in order of time
-    revision: int = 0  # the highest that their points have
 
-    def keep(self, readings: list[Reading], revision: int) -> None:
+    def keep(self, readings: list[Reading]) -> None:
         by_time = {reading.ts: reading for reading in (*self.readings, *readings)}
         self.readings = [by_time[ts] for ts in sorted(by_time)][:MOST_READINGS]
-        self.revision = max(self.revision, revision)
 
     def is_continued_by(self, reading: Reading) -> bool:
         kept = self.readings

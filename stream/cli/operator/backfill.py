@@ -33,8 +33,9 @@ def backfill(arguments: Namespace) -> None:
 
     Give it the daemon's settings. It replaces no measurement, and raises no alert.
     """
-    from stream.cleaning.offline import clean_series, edited_cleaner
-    from stream.cleaning.operator.backfilling import Backfill
+    from stream.cleaning.backfilling import Backfill
+    from stream.cleaning.cleaner import Cleaner
+    from stream.cleaning.offline import clean_series
     from stream.files.lazy_inpainter import LazyInpainter
     from stream.kafka.edits import lesson_json, read_edits
     from stream.kafka.sender import Sender
@@ -54,8 +55,9 @@ def backfill(arguments: Namespace) -> None:
         show = stack.enter_context(progress("Cleaning"))
         for name, points, days in _published(settings, spool.names):
             own, merge = with_signals(settings, table.signals, only=name), Backfill(points, days)
-            cleaner = edited_cleaner(name, own, edits)
-            for out in clean_series(name, spool.pieces(name), own, model, cleaner):
+            cleaner = Cleaner(name, own.for_series(name))
+            cleaner.vouch_until(merge.reached)
+            for out in clean_series(name, spool.pieces(name), own, model, cleaner, edits):
                 for point in merge.points(out.points):
                     sender.send(topic(CLEAN), name, point_json(point))
                 for day in merge.days(out.days):
@@ -63,17 +65,16 @@ def backfill(arguments: Namespace) -> None:
                 refusals += out.refusals
                 show(min((counts + merge.counts).total(), spool.count), spool.count)
             sender.flush()  # what the live series then publishes must come after
-            if cleaner.state:
-                sender.send(topic(HISTORY), name, lesson_json(name, cleaner.snapshot()))
+            sender.send(topic(HISTORY), name, lesson_json(name, cleaner.snapshot(), merge.revision))
             counts += merge.counts
     say(
         f"Read {spool.count:,} readings of {len(spool.names):,} series, and published "
         f"{counts['published']:,} points to {topic(CLEAN)}."
     )
+    if counts["handed over"]:
+        say(f"{counts['handed over']:,} readings are recent, and the daemon will publish them.")
     if counts["known"]:
-        say(
-            f"{counts['known']:,} more were there already. A live series fills its own recent gaps."
-        )
+        say(f"{counts['known']:,} more points were there already.")
     if refusals:
         say(f"Refused {len(refusals):,} readings. For example, {refusals[0].describe()}.")
 

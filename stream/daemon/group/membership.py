@@ -51,7 +51,7 @@ class _Protocol(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, topic: str, cached: frozenset[int], tell: Callable[[Grant], None]) -> None:
         self._topic, self._tell = topic, tell
         # The group admits only members with one name, so two inputs never share a changelog.
-        self.name = f"gridsieve-sticky-1:{topic}"
+        self.name = f"gridsieve-sticky-2:{topic}"
         self.claim, self.term = Claim(cached=cached), 0
         self._identity = "", -1
         self.committing, self.is_stable = asyncio.Lock(), asyncio.Event()

@@ -29,7 +29,7 @@ class Delivery:
         if not partitions.is_ready:
             return
         try:
-            count = await self._outbox.partitions(source.topic)
+            self._orders.partitions = count = await self._outbox.partitions(source.topic)
         except UnknownTopicError:  # the source says so, and waits for it
             return
         out, self._complaints = self._complaints, Result()

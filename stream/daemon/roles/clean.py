@@ -1,13 +1,12 @@
 """The `clean` role: `load.raw` to `load.clean`, `load.gaps` and `load.daily`."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from operator import attrgetter
 
 from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.history.rulings import OUTAGE
-from stream.daemon.contract import SLICE_SECONDS, Record, Result
+from stream.daemon.contract import Record, Result
 from stream.daemon.roles.orders.obeying import Orders, obey
 from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.state.entry import Entry
@@ -40,28 +39,36 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
 
     def take(self, partition: int) -> None:
         self.orders.inbox.look_again()
-        self.orders.reached.pop(partition, None)
 
-    async def process(
-        self, partition: int, records: Sequence[Record], now: float, seconds: float = math.inf
-    ) -> Result:
-        out = await super().process(partition, records, now, seconds)
-        if self.ordered and (done := len(records) - out.left):
-            self.orders.reached[partition] = records[done - 1].timestamp
-        return out
+    def note_uncommitted(self, partition: int, offsets: range, *, had_owner: bool) -> None:
+        self.orders.note_uncommitted(partition, offsets, had_owner=had_owner)
 
-    def chores(self, now: float, *, idle: bool, seconds: float = SLICE_SECONDS) -> Iterator[Result]:
-        for out in self.orders.chores(self.store, now, idle=idle):
+    def give_orders(self, now: float, *, idle: bool) -> Iterator[Result]:
+        store, orders = self.store, self.orders
+        if idle:
+            orders.note_idle()
+        for name, partition in orders.known_from_history(store, now):
+            if len(self.entries) < self._settings.max_series:
+                self._add(name, partition).bookmark.seen = store.time(now)
+        replays = orders.replays_due(store, now) if idle else ()
+        for name in sorted((self.entries.keys() & self.ordered).union(replays)):
+            out = Result(partition=self.entries[name].partition)
+            orders.apply(
+                store, name, orders.sent_by(out.partition, None), out, may_replay=name in replays
+            )
             self._report(None, None, out)
             yield out
-        yield from super().chores(now, idle=idle, seconds=seconds)
 
     def _add(self, name: str, partition: int) -> Entry[Cleaner]:
         self.orders.inbox.look_again(name)  # it may have been retired
         return super()._add(name, partition)
 
-    def _obey_before(self, name: str, record: Record, out: Result) -> None:
-        self.orders.apply(self.store, name, record.timestamp, out)
+    def _obey_now(self, name: str, partition: int, record: Record, out: Result) -> None:
+        if name not in self.entries and len(self.entries) < self._settings.max_series:
+            self._add(name, partition)
+        if name in self.entries:
+            self.orders.apply(self.store, name, self.orders.sent_by(partition, record), out)
+            self._report(None, None, out)
 
     def _obey(self, machine: Cleaner, order: Order, out: Output) -> None:
         obey(machine, order, out)
@@ -102,14 +109,20 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
     def _quiet_seconds(self, machine: Cleaner) -> float:
         return machine.quiet_seconds
 
-    def _settle(self, machine: Cleaner, out: Output) -> None:
+    def _settle(self, machine: Cleaner, out: Output) -> bool:
         machine.settle(out)
+        if machine.is_waiting:
+            self.orders.waiting.setdefault(machine.series, self.store.time(0))
+        return not machine.is_waiting
 
     def _end(self, machine: Cleaner, out: Output) -> None:
         machine.end(out)
 
     def _silence(self, entry: Entry[Cleaner], seconds: float, out: Output) -> Alert | None:
-        machine = entry.machine
+        machine, stale = entry.machine, entry.bookmark.stale
+        if stale and machine.is_out(start := stale.start.timestamp()):
+            out.alerts.append(stale.resolved(start, "An operator has declared an outage"))
+            entry.bookmark.stale = None
         if not (points := machine.while_silent(seconds, entry.forecast)) or not machine.state:
             return None
         out.points += points

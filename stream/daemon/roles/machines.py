@@ -2,15 +2,14 @@
 
 import logging
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from typing import Generic, TypeVar
 
 from msgspec.structs import replace
 
 from stream.daemon.contract import Record, Result, Role
-from stream.daemon.outbox import Message
-from stream.daemon.state.changelog import Chain, Recovery
+from stream.daemon.state.changelog import Chain
 from stream.daemon.state.entry import Bookmark, Dormant, Entry, M
 from stream.daemon.state.order import Order
 from stream.daemon.state.origin import Origin
@@ -63,8 +62,9 @@ class MachineRole(Role, Generic[M, Item]):
     def put_away(self, machine: M) -> None:
         """Be done with a machine for now."""
 
-    def _settle(self, machine: M, out: Output) -> None:
-        """Do now what the machine would otherwise do before its next input."""
+    def _settle(self, machine: M, out: Output) -> bool:
+        """Do now what it would otherwise do before its next input. Say whether nothing waits."""
+        return True
 
     def _obey(self, machine: M, order: Order, out: Output) -> None:
         """Give a machine an order from the journal."""
@@ -107,30 +107,8 @@ class MachineRole(Role, Generic[M, Item]):
         self.entries[name] = Entry(self._machine(name, None), partition, Chain(name), bookmark)
         return self.entries[name]
 
-    def load(
-        self,
-        partition: int,
-        name: str,
-        snapshot: Snapshot,
-        end_offset: int,
-        keys: Iterable[bytes] = (),
-    ) -> None:
-        bookmark = unpack(snapshot["bookmark"], Bookmark)
-        if bookmark.covered > end_offset:  # the topic was made anew, and its offsets start again
-            bookmark.covered = 0
-        if name not in self.entries or self.entries[name].bookmark.seen < bookmark.seen:
-            machine, chain = self._machine(name, snapshot), Chain(name, keys)
-            self.entries[name] = Entry(machine, partition, chain, bookmark, stored=bookmark.taken)
-            self.store.journal(partition)
-
     def restoring(self, partition: int, origin: Origin, end_offset: int) -> Restoring[M]:
         return Restoring(partition, origin, end_offset, self._restore, self.name_of)
-
-    def recover(self, partition: int, recovery: Recovery, end_offset: int) -> Iterator[None]:
-        """Take over a partition's states and journal. It yields now and then."""
-        restoring = self.restoring(partition, Origin(), end_offset)
-        yield from restoring.steps(recovery, self.item)
-        self.store.take_over(partition, restoring)
 
     def _restore(self, dormant: Dormant[M]) -> M:
         """Return the stored machine, brought up to the journal's end. Nothing is published."""
@@ -171,7 +149,3 @@ class MachineRole(Role, Generic[M, Item]):
         out.refusals.clear()
         if record and (summary := summarise(causes)):
             out.unusable.append((record.offset, (record.key, record.value), summary))
-
-    def changes(self, offsets: Mapping[int, int]) -> Iterator[tuple[int, Message]]:
-        """Yield a changelog record, with its partition, for each name whose state has changed."""
-        return self.store.changes(offsets)

@@ -57,10 +57,10 @@ class StatefulRole(MachineRole[M, Item]):
         push: Callable[[M, Item, Output], None],
         out: Result,
     ) -> int:
-        """Return how many it took. It stops at a name whose state may be about to be recovered."""
+        """Return how many it took. It stops at a name that has to wait."""
         entries, decode, name_of = self.entries, self.decode, self.name_of
         journals, largest = self.store.journals, self._settings.max_message_bytes
-        is_waiting, ordered = bool(self.awaited.get(partition)), self.ordered
+        may_wait = self.awaited.get(partition) or self.ordered or self.store.unsecured
         for record in records:
             value = record.value
             out.origin = offset = record.offset
@@ -74,7 +74,7 @@ class StatefulRole(MachineRole[M, Item]):
                 items, cause = decode(record.key, value)
             except Exception as error:  # or one message would stop every start
                 items, cause = [], self._failure("a message", error)
-            if is_waiting and any(name_of(item) not in entries for item in items):
+            if may_wait and self._must_wait(partition, record, items, out):
                 return records.index(record)
             for item in items:
                 if (entry := entries.get(name := name_of(item))) is None:
@@ -87,8 +87,6 @@ class StatefulRole(MachineRole[M, Item]):
                     self._warn_of_keys(name, entry.partition, partition)
                 elif offset < bookmark.covered:
                     continue  # stored before a crash, which came before the commit
-                if name in ordered:
-                    self._obey_before(name, record, out)
                 machine = entry.awake or entry.machine
                 if bookmark.stale:
                     self._end_silence(entry, now, out)
@@ -105,8 +103,25 @@ class StatefulRole(MachineRole[M, Item]):
                 self._report(record, cause, out)
         return len(records)
 
-    def _obey_before(self, name: str, record: Record, out: Result) -> None:
-        """Apply a name's orders that were sent before a record."""
+    def _must_wait(self, partition: int, record: Record, items: list[Item], out: Result) -> bool:
+        """Say whether a name's state may be about to be recovered, or has an unsecured input."""
+        names = list(map(self.name_of, items))
+        if self.awaited.get(partition) and any(name not in self.entries for name in names):
+            return True
+        for name in names:
+            if name in self.ordered:
+                self._obey_now(name, partition, record, out)
+        return not self.store.unsecured.isdisjoint(names)
+
+    def _obey_now(self, name: str, partition: int, record: Record, out: Result) -> None:
+        """Hand a name the orders that wait for it, ahead of its next input."""
+
+    def note_uncommitted(self, partition: int, offsets: range, *, had_owner: bool) -> None:
+        """Take the offsets of a new partition that its last owner may have answered already."""
+
+    def give_orders(self, now: float, *, idle: bool) -> Iterator[Result]:
+        """Hand out the orders that no input has called for. A checkpoint is to follow at once."""
+        return iter(())
 
     def _warn_of_keys(self, name: str, home: int, other: int) -> None:
         self.counts["misplaced"] += 1
@@ -137,13 +152,15 @@ class StatefulRole(MachineRole[M, Item]):
             is_quiet = now - bookmark.seen < entry.quiet_seconds and bookmark.seen >= retire_before
             if entry.settled == bookmark.taken and (is_quiet or not idle):
                 continue
-            is_gone = store.entries.get(name) is not entry
-            if is_gone or bookmark.taken == entry.failed or (entry.dormant and not idle):
+            is_away = store.entries.get(name) is not entry or name in store.unsecured
+            if is_away or bookmark.taken == entry.failed or (entry.dormant and not idle):
                 continue
             machine = entry.machine
             try:
-                self._settle(machine, out)
-                entry.settled, entry.quiet_seconds = bookmark.taken, self._quiet_seconds(machine)
+                if self._settle(machine, out):
+                    entry.settled = bookmark.taken
+                entry.quiet_seconds = self._quiet_seconds(machine)
+                self._report(None, None, out)
                 if idle and bookmark.seen < min(retire_before, journalled) and not entry.dirty:
                     self._retire(name, out)
                 elif idle and (alert := self._silence(entry, now - bookmark.seen, out)):
@@ -157,14 +174,6 @@ class StatefulRole(MachineRole[M, Item]):
                 yield out
                 out, deadline = Result(), time.monotonic() + seconds
         yield out
-
-    def watch_silence(self, now: float) -> Result:
-        """Do all the chores at once."""
-        whole = Result()
-        for out in self.chores(now, idle=True, seconds=math.inf):
-            for name in ("points", "days", "alerts", "unusable"):
-                getattr(whole, name).extend(getattr(out, name))
-        return whole
 
     def _begin_silence(self, entry: Entry[M], alert: Alert, out: Output) -> None:
         if entry.bookmark.stale is None:

@@ -7,8 +7,8 @@ earlier state. A new chain starts once the links outweigh the snapshot, and with
 No key is written twice, so a worker that has lost its partitions cannot overwrite anything.
 Of a name's chains, the one that has taken most inputs counts.
 
-A value is a header, a summary of the state, and the pages, which alone are compressed. In link 0
-a series' ring of values has no pages, and is one block of Pcodec's, which is half their size.
+A value is a header, a summary of the state, and the pages, which alone are compressed. In
+format 3, a series' ring of values had no pages in link 0, and was one block of Pcodec's.
 """
 
 import os
@@ -22,15 +22,13 @@ from typing import NamedTuple, Protocol
 
 import cramjam
 import msgspec
-import numpy as np
 
 from stream.errors import StateError
-from stream.packing import compress, decompress, pack_numbers, unpack_numbers
+from stream.packing import compress, decompress, unpack_numbers
 from stream.snapshots import Snapshot
 
-VERSION = 3
+VERSION = 4
 PAGE = 512
-RING = "values"  # the section that is an array of single-precision numbers
 LONGEST_CHAIN = 200
 JOURNAL = "journal"  # how the keys of the journal's records start
 DAMAGED = (zlib.error, struct.error, ValueError, cramjam.DecompressionError)
@@ -81,8 +79,6 @@ class Chain:
                 if digest not in known:
                     changes[at] = page
             pages[name] = len(section), changes
-        if whole and (ring := snapshot.get(RING)):
-            pages[RING] = len(ring), pack_numbers(np.frombuffer(ring, "<f4"))
         body = compress(msgspec.msgpack.encode(pages))
         self._allowance = max(len(body), 1 << 15) if whole else self._allowance - len(body)
         self._hashes, self._links = array("q", hashes), self._links + 1
@@ -105,7 +101,7 @@ Value = bytes | OnDisk
 
 def head_of(value: bytes) -> bytes:
     """Return the header and summary: all that is needed to choose a chain and hold it dormant."""
-    if value[:2] == b"\3\0" and len(value) >= _HEADER.size:
+    if value[:2] in (b"\3\0", b"\4\0") and len(value) >= _HEADER.size:
         return value[: _HEADER.size + _HEADER.unpack_from(value)[2]]
     return value[: _HEADER_1.size]
 

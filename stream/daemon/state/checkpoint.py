@@ -49,6 +49,7 @@ class Checkpoints:
         async with self._lock:
             offsets = dict(self.offsets)
             journal = store.journal_records(time.time()) if store else {}
+            secured = set(store.unsecured if store else ())
         # 1. The broker has the outputs of those offsets. 2. The inputs are written.
         await self._write(journal)
         obsolete: Records = {}
@@ -64,10 +65,12 @@ class Checkpoints:
         # 4. The broker has them all.
         await self._outbox.drain()
         # 5. The offsets are committed. The group refuses a worker that has lost its partitions.
-        is_needed = offsets and (offsets != self._committed or obsolete)
+        is_needed = offsets and (offsets != self._committed or obsolete or secured)
         if is_needed and not self.is_spoilt and await self._commit(offsets):
             self._counts["checkpoints"] += offsets != self._committed
             self._committed = offsets
+            if store:  # any later owner will find their inputs
+                store.unsecured -= secured
             # 6. What has been superseded is deleted. Any later owner will find what replaced it.
             await self._write(obsolete)
             if store:

@@ -1,6 +1,8 @@
-"""An edit or a lesson, as one of its series' inputs."""
+"""An edit, a backfill or leave to replay, as one of its series' inputs."""
 
 from typing import NamedTuple
+
+REPLAY = "replay"  # in place of a topic
 
 
 class Order(NamedTuple):

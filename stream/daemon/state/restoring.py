@@ -72,6 +72,7 @@ class Restoring(Generic[M]):
                 bookmark.stale = None
                 if type(item) is Order:
                     bookmark.note(item)
+                    bookmark.seen = bookmark.seen or sheet.ended
                 else:
                     bookmark.covered, bookmark.seen, bookmark.taken = (
                         covered,

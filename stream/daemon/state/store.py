@@ -28,6 +28,9 @@ class Store(Generic[M]):
         self.put_away = put_away  # for a machine that has just been used
         self.entries: dict[str, Entry[M]] = {}
         self.journals: dict[int, Journal] = {}
+        # Names that have had an input which no other worker could find in the same place. They
+        # wait until a checkpoint has it, or a crash would leave points that no state knows of.
+        self.unsecured: set[str] = set()
         self._inputs, self._seconds = inputs, seconds
         self._obsolete: dict[int, list[bytes]] = {}
         self._now = 0.0
@@ -54,6 +57,7 @@ class Store(Generic[M]):
         """Forget partitions that another worker will have. Their records stay as they are."""
         for name in [name for name, entry in self.entries.items() if entry.partition in partitions]:
             del self.entries[name]
+            self.unsecured.discard(name)
         for partition in partitions:
             self.journals.pop(partition, None)
             self._obsolete.pop(partition, None)

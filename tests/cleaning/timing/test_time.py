@@ -153,7 +153,7 @@ def test_a_series_comes_back_from_a_clock_that_was_wrong_for_a_while(place, coun
     out = push(feed)
     measured = {p.ts.timestamp() for p in winners(out.points) if p.raw is not None}
     assert measured == {reading.ts for reading in feed}
-    assert len(out.points) < len(feed) + 2 * PER_DAY
+    assert len(winners(out.points)) == len(feed) + count * (place > 0)  # its gap is filled
 
 
 def test_a_gap_of_months_is_missing_for_a_day_of_points_and_one_alert():

@@ -7,8 +7,7 @@ from stream.daemon.roles.clean import CleanRole
 from stream.daemon.web.survey import Survey
 from stream.messages import Reading, reading_json
 from stream.settings import SeriesSettings, Settings
-from tests.daemon.roles.test_roles import process
-from tests.daemon.state.test_store import checkpoint, recovered
+from tests.daemon.driving import checkpoint, chores, process, recovered, stored
 from tests.integration.feeds import faulty_feed
 from tests.series import STEP, load, readings
 
@@ -24,13 +23,15 @@ def test_it_publishes_and_stores_what_any_other_does():
         some = values[first : first + 50]
         assert process(crowded, some, first, now) == process(plain, some, first, now)
         log += checkpoint(crowded, first + 50, now)
-        assert crowded.watch_silence(now) == plain.watch_silence(now)
-    assert crowded.watch_silence(3 * STEP) == plain.watch_silence(3 * STEP)
+        assert chores(crowded, now) == chores(plain, now)
+    assert chores(crowded, 3 * STEP) == chores(plain, 3 * STEP)
     assert crowded.entries["meter"].machine.state.register
     again = recovered(log, CleanRole(settings))
-    again.watch_silence(now)  # which closes the days that have ended
+    chores(again, now)  # which closes the days that have ended
     for name, entry in plain.entries.items():
-        assert again.entries[name].machine.snapshot() == entry.machine.snapshot()
+        own, other = entry.machine, again.entries[name].machine
+        assert other.state.snapshot() == own.state.snapshot()
+        assert other._log.table().tobytes() == own._log.table().tobytes()
 
 
 def test_nothing_leaves_its_histories_unpacked():
@@ -43,8 +44,8 @@ def test_nothing_leaves_its_histories_unpacked():
         role._add(name, 0).awake = role._machine(name, snapshot)
     uses = (
         lambda: process(role, values),
-        lambda: role.watch_silence(600),
-        lambda: list(role.changes({})),
+        lambda: chores(role, 600),
+        lambda: stored(role, 0),
         lambda: list(Survey("").slices([role])),
         lambda: list(role.reload(Settings(series=(SeriesSettings(sensitivity=2),)))),
     )

@@ -3,7 +3,6 @@ import base64
 import json
 import multiprocessing
 from contextlib import closing
-from types import SimpleNamespace
 
 import pytest
 
@@ -12,27 +11,15 @@ from stream.daemon.dead_letters import dead_letters
 from stream.daemon.roles.clean import CleanRole
 from stream.daemon.roles.inpaint import InpaintRole
 from stream.daemon.roles.soc import SocRole
-from stream.daemon.state.changelog import Recovery
 from stream.messages import Reading, encode, reading_json, tick_json
 from stream.settings import SeriesSettings, Settings
+from tests.daemon.driving import chores, process, recovered, stored
 from tests.fleets import ticks
 from tests.series import NOON, STEP, load, push, readings, without
 
 
-def process(role, values, first=0, now=0.0):
-    records = [
-        SimpleNamespace(offset=first + i, key=b"key", value=value) for i, value in enumerate(values)
-    ]
-    return asyncio.run(role.process(0, records, now))
-
-
 def restarted(role, offset, end_offset):
-    recovery, fresh = Recovery("changelog"), CleanRole(Settings())
-    for _, record in role.changes({0: offset}):
-        recovery.add(*record)
-    for name, snapshot in recovery.snapshots():
-        fresh.load(0, name, snapshot, end_offset)
-    return fresh
+    return recovered(stored(role, offset), end_offset=end_offset)
 
 
 FEED = readings(load(days=2))
@@ -74,8 +61,8 @@ def test_a_reading_that_was_held_back_is_reported_with_its_own_offset():
 
 def test_silence_gives_forecasts_and_one_stale_alert_which_survives_a_restart():
     process(role := CleanRole(Settings()), VALUES[:150], now=1000)
-    assert role.watch_silence(1000 + 1.4 * STEP).points == []
-    first, later = role.watch_silence(1000 + 1.6 * STEP), role.watch_silence(1000 + 3.6 * STEP)
+    assert chores(role, 1000 + 1.4 * STEP).points == []
+    first, later = chores(role, 1000 + 1.6 * STEP), chores(role, 1000 + 3.6 * STEP)
     assert [(p.ts.timestamp(), p.revision) for p in first.points + later.points] == [
         (r.ts, 0) for r in FEED[150:153]
     ]
@@ -88,13 +75,13 @@ def test_silence_gives_forecasts_and_one_stale_alert_which_survives_a_restart():
 def test_a_series_whose_silence_means_no_change_is_never_stale():
     role = CleanRole(Settings(series=(SeriesSettings(absent="hold"),)))
     process(role, VALUES[:150])
-    out = role.watch_silence(20 * STEP)
+    out = chores(role, 20 * STEP)
     assert (out.points, out.alerts) == ([], [])
 
 
 def test_a_silent_fleet_is_stale():
     process(role := SocRole(Settings()), map(tick_json, ticks(3)))
-    assert [[a.kind for a in role.watch_silence(now).alerts] for now in (10, 40, 50)] == [
+    assert [[a.kind for a in chores(role, now).alerts] for now in (10, 40, 50)] == [
         [],
         ["stale"],
         [],

@@ -7,9 +7,8 @@ from stream.daemon.roles.clean import CleanRole
 from stream.daemon.state import cache as module
 from stream.daemon.state.cache import Cache, CacheError
 from stream.settings import Settings
-from tests.daemon.roles.test_roles import process
+from tests.daemon.driving import VALUES, checkpoint, process, recovered
 from tests.daemon.state.test_changelog import compacted
-from tests.daemon.state.test_store import VALUES, checkpoint, recovered
 
 RECORDS = [(b"a", b"first"), (b"b", b"second"), (b"a", None), (b"c", b"third")]
 

@@ -44,10 +44,10 @@ def test_a_reading_costs_a_small_record_and_not_the_whole_history():
     )
     for reading in feed[:-1]:
         cleaner.push(reading, Output())
-    history = len(cleaner.snapshot()["values"])
-    assert len(chain.next_record(cleaner.snapshot())[1]) < history / 2
+    whole = len(chain.next_record(cleaner.snapshot())[1])
+    assert whole < 2 * len(feed) + 10_000  # two bytes for a reading, and two models
     cleaner.push(feed[-1], Output())
-    assert len(chain.next_record(cleaner.snapshot())[1]) < history / 15
+    assert len(chain.next_record(cleaner.snapshot())[1]) < whole / 5
 
 
 def test_a_record_of_a_newer_format_or_a_damaged_one_is_refused():

@@ -8,29 +8,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from stream.daemon.roles.clean import CleanRole
-from stream.daemon.state.changelog import Recovery
 from stream.daemon.state.origin import Origin, resume
 from stream.errors import StateError
-from stream.settings import Settings
-from tests.daemon.roles.test_roles import process
-from tests.daemon.state.test_store import FEED, VALUES, checkpoint, recovered
+from tests.daemon.driving import FEED, VALUES, checkpoint, chores, process, recovered, stored
 from tests.series import STEP, push
-
-
-def taken_over(log, origin, role=None, partition=0):
-    recovery, role = Recovery("changelog"), role or CleanRole(Settings())
-    for record in log:
-        recovery.add(*record)
-    restoring = role.restoring(partition, origin, 10**9)
-    for _ in restoring.steps(recovery, role.item):
-        assert partition not in role.store.journals  # so that it can be cancelled
-    role.store.take_over(partition, restoring)
-    return role
-
-
-def stored(role, offset):
-    return [record for _, record in role.changes({0: offset})]
 
 
 @pytest.mark.parametrize("in_journal", [0, 60, 150])
@@ -47,11 +28,11 @@ def test_a_state_restored_at_its_next_reading_is_the_one_that_never_left(in_jour
 
 def test_a_dormant_series_is_left_alone_until_it_has_been_silent_for_a_step():
     process(role := recovered([]), VALUES[:150])
-    role.watch_silence(0)
+    chores(role, 0)
     again = recovered(log := stored(role, 150))
-    again.watch_silence(0.9 * STEP)
+    chores(again, 0.9 * STEP)
     assert again.entries["feeder"].awake is None
-    assert again.watch_silence(3 * STEP) == role.watch_silence(3 * STEP)
+    assert chores(again, 3 * STEP) == chores(role, 3 * STEP)
     stale = recovered(log + stored(role, 150)).entries["feeder"]
     assert (stale.awake, stale.alerts) == (None, role.entries["feeder"].alerts)
     assert stale.alerts
@@ -60,12 +41,12 @@ def test_a_dormant_series_is_left_alone_until_it_has_been_silent_for_a_step():
 def test_a_day_that_ended_just_before_a_crash_is_still_summed_up():
     process(role := recovered([]), VALUES[:96])
     again = recovered(stored(role, 96))
-    assert again.watch_silence(0).days == role.watch_silence(0).days != []
+    assert chores(again, 0).days == chores(role, 0).days != []
 
 
 def test_a_state_that_cannot_be_restored_stops_the_worker_and_makes_no_dead_letter():
     process(role := recovered([]), VALUES[:20])
-    ((key, value),) = stored(role, 20)
+    (key, value) = next(record for record in stored(role, 20) if b"feeder" in record[0])
     with pytest.raises(StateError, match='"feeder" in changelog is damaged'):
         process(recovered([(key, value[:-9])]), VALUES[20:21], 20)
 
@@ -81,8 +62,8 @@ def test_a_state_that_cannot_be_restored_stops_the_worker_and_makes_no_dead_lett
     ],
 )
 def test_a_stored_offset_counts_only_in_its_own_log(write, written_in, read_in, skipped):
-    before = process(role := taken_over([], Origin(written_in)), VALUES[:100]).points
-    again = taken_over(write(role, 100), read_in)
+    before = process(role := recovered([], origin=Origin(written_in)), VALUES[:100]).points
+    again = recovered(write(role, 100), origin=read_in)
     out = process(again, VALUES[100 - skipped : 250])
     assert (before + out.points, out.duplicates) == (push(FEED[:250]).points, 0)
 
@@ -99,18 +80,18 @@ def test_reading_resumes_at_a_commit_only_if_it_is_of_this_log():
 
 def test_a_name_waits_for_the_partitions_that_came_with_its_own_and_finds_its_state_there():
     process(role := recovered([]), VALUES[:100])
-    again = taken_over([], Origin(), partition=1)
+    again = recovered([], partition=1)
     again.awaited[1] = {0}
     records = [SimpleNamespace(offset=0, key=None, value=VALUES[100])]
     assert asyncio.run(again.process(1, records, 0)).left == 1
-    taken_over(stored(role, 100), Origin(), again).stop_awaiting([0])
+    recovered(stored(role, 100), again).stop_awaiting([0])
     assert asyncio.run(again.process(1, records, 0)).points == push(FEED[:101]).points[-1:]
 
 
 def test_the_stored_sample_of_format_3_carries_on():
     sample = json.loads((Path(__file__).parents[2] / "stored/changelog-3/clean.json").read_text())
     log = [(key.encode(), base64.b64decode(value)) for key, value in sample["changelog"]]
-    role = taken_over(log, Origin(sample["origin"]))
+    role = recovered(log, origin=Origin(sample["origin"]))
     assert (role.entries["feeder"].awake, role.entries["feeder"].bookmark.taken) == (None, 150)
     out = process(role, [value.encode() for value in sample["next"]], sample["offset"])
     assert [(p.quality, p.low < p.high) for p in out.points] == [("good", True)] * 5

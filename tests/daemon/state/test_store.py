@@ -7,35 +7,13 @@ import pytest
 from stream.daemon.roles.clean import CleanRole
 from stream.daemon.roles.soc import SocRole
 from stream.daemon.state import journal, store
-from stream.daemon.state.changelog import Recovery
 from stream.messages import Reading, reading_json, tick_json
 from stream.settings import Settings
 from stream.timestamps import DAY
-from tests.daemon.roles.test_roles import process
+from tests.daemon.driving import FEED, VALUES, checkpoint, chores, process, recovered
 from tests.daemon.state.test_changelog import compacted
 from tests.fleets import estimate, ticks
 from tests.series import load, push, readings
-
-FEED = readings(load(days=12))
-VALUES = list(map(reading_json, FEED))
-
-
-def checkpoint(role, offset, now=0.0):
-    """Return what a checkpoint writes, in order."""
-    records = role.store.journal_records(now).get(0, [])
-    records += [record for _, record in role.store.changes({0: offset}, due_only=True)]
-    obsolete = role.store.obsolete()
-    records += [(key, None) for key in obsolete.get(0, ())]
-    obsolete.clear()
-    return records
-
-
-def recovered(log, role=None):
-    recovery, role = Recovery("changelog"), role or CleanRole(Settings())
-    for record in log:
-        recovery.add(*record)
-    list(role.recover(0, recovery, end_offset=10**9))
-    return role
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -90,7 +68,7 @@ def test_a_fleet_is_recovered_from_the_journal_alone():
 
 def test_a_stale_alert_is_recovered_from_the_journal():
     process(role := recovered([]), VALUES[:20])
-    (alert,) = role.watch_silence(3600).alerts
+    (alert,) = chores(role, 3600).alerts
     assert recovered(checkpoint(role, 20, 3600)).entries["feeder"].alerts == [alert]
 
 
@@ -101,7 +79,7 @@ def test_in_real_time_the_changelog_is_under_twice_the_input():
     state, role = role.entries["feeder"].machine.snapshot(), recovered([])
     names = [f"feeder-{number}" for number in range(20)]
     for name in names:
-        role.load(0, name, state | {"bookmark": b"\x80"}, 0)
+        role._add(name, 0).awake = role._machine(name, state)
     for minute, reading in enumerate(feed[-2880:]):
         values = [
             reading_json(
@@ -122,11 +100,9 @@ def test_in_real_time_the_changelog_is_under_twice_the_input():
 
 def test_a_series_that_is_long_silent_is_retired_with_its_alerts_and_its_state():
     process(role := recovered([], CleanRole(Settings(retire_days=2))), VALUES[:20])
-    (stale,), log = role.watch_silence(DAY).alerts, checkpoint(role, 20, DAY)
-    assert role.watch_silence(1.9 * DAY).alerts == []
+    (stale,), log = chores(role, DAY).alerts, checkpoint(role, 20, DAY)
+    assert chores(role, 1.9 * DAY).alerts == []
     log += checkpoint(role, 20, 1.95 * DAY)
-    assert [(a.id, a.state) for a in role.watch_silence(2.1 * DAY).alerts] == [
-        (stale.id, "resolved")
-    ]
+    assert [(a.id, a.state) for a in chores(role, 2.1 * DAY).alerts] == [(stale.id, "resolved")]
     log += checkpoint(role, 20, 2.1 * DAY)
     assert (role.entries, {value for _, value in compacted(log)}) == ({}, {None})

@@ -64,7 +64,7 @@ class Observation:
     history: History
     settings: SeriesSettings
     gap_start: int | None = None  # if the readings since that slot were absent or doubted
-    is_late: bool = False  # the series has gone on beyond its slot
+    is_beside: bool = False  # its slot has a reading of its own
     jump_record: float | None = None  # kept here by `record.of_jumps`, since several checks ask
     error: float = field(init=False)
     magnitude: float = field(init=False)
@@ -80,7 +80,7 @@ class Observation:
     @property
     def follows_on(self) -> bool:
         """Say whether the model has just learnt the reading before this one."""
-        return self.gap_start is None and not self.is_late
+        return self.gap_start is None and not self.is_beside
 
 
 class Check:

@@ -1,6 +1,5 @@
 """The edits and lessons that a worker has read, until their series have had them."""
 
-import math
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -18,7 +17,6 @@ class _Waiting(NamedTuple):
     order: Order  # without its body
     start: int  # of that, in the file
     size: int
-    received: float
 
 
 class Inbox:
@@ -28,11 +26,12 @@ class Inbox:
         self._waiting: dict[str, list[_Waiting]] = defaultdict(list)
         self._file: IO[bytes] = tempfile.SpooledTemporaryFile(8 << 20)  # noqa: SIM115
         self.due: set[str] = set()  # names that may not have had all of theirs
+        self.amended: dict[str, float] = {}  # when an order last followed a name's backfill
 
     def close(self) -> None:
         self._file.close()
 
-    def add(self, topic: str, partition: int, record: Record, now: float) -> Order:
+    def add(self, topic: str, partition: int, record: Record) -> Order:
         """Raises InputError for a message that cannot be understood."""
         if record.value is None:
             raise InputError("it has no value. Withdraw an edit with `undo`")
@@ -45,29 +44,22 @@ class Inbox:
             if other.timestamp <= order.timestamp:
                 break
             place -= 1
-        waiting.insert(place, _Waiting(order, start, self._file.write(record.value), now))
+        waiting.insert(place, _Waiting(order, start, self._file.write(record.value)))
         self.due.add(series)
+        if any(each.order.topic != EDITS for each in waiting[:-1]):
+            self.amended[series] = waiting[-1].order.timestamp / 1000
         return order._replace(body=record.value)
 
     def look_again(self, *names: str) -> None:
         """Say that some series, or any, may have been replaced by states that have had fewer."""
         self.due.update(self._waiting.keys() & names if names else self._waiting)
 
-    def take(
-        self, series: str, bookmark: Bookmark, sent_by: float, received_by: float = -math.inf
-    ) -> Iterator[Order]:
-        """Yield those that a series has not had, and that were sent or received by then.
-
-        `sent_by` is a Kafka timestamp. Each partition's order is kept.
-        """
-        held_up = set()
-        for order, start, size, received in self._waiting[series]:
-            if bookmark.has_had(order):
-                continue
-            if order.place in held_up or (order.timestamp > sent_by and received > received_by):
-                held_up.add(order.place)
-                continue
-            self._file.seek(start)
-            yield order._replace(body=self._file.read(size))
-        if not held_up:
-            self.due.discard(series)
+    def take(self, series: str, bookmark: Bookmark, sent_by: float) -> Iterator[Order]:
+        """Yield those that a series has not had, up to the first with a later Kafka timestamp."""
+        for order, start, size in self._waiting.get(series, ()):
+            if not bookmark.has_had(order):
+                if order.timestamp > sent_by:
+                    return
+                self._file.seek(start)
+                yield order._replace(body=self._file.read(size))
+        self.due.discard(series)

@@ -1,4 +1,11 @@
-"""Hand each edit and lesson to its series once, in its place among the readings."""
+"""Hand each edit and backfill to its series once, and say when a series may replay.
+
+Where these fall among a series' readings depends on the wall clock. So they publish nothing, and
+the series waits, until a checkpoint has stored their place.
+
+A worker that takes over a partition repeats what its last owner had not committed, and must publish
+the same. So among those readings it puts only the orders that the last owner would have known.
+"""
 
 import logging
 import math
@@ -6,31 +13,38 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from stream.cleaning.cleaner import Cleaner
-from stream.daemon.contract import Result
+from stream.daemon.contract import Record, Result
 from stream.daemon.roles.orders.inbox import Inbox
-from stream.daemon.state.entry import Entry
-from stream.daemon.state.order import Order
+from stream.daemon.state.order import REPLAY, Order
 from stream.daemon.state.store import Store
 from stream.errors import InputError, StateError
 from stream.kafka.edits import decode_edit, decode_lesson, state_in
+from stream.kafka.partitioning import HASHES
 from stream.messages import EDITS, HISTORY
 from stream.output import Output
 from stream.settings import Settings
 from stream.timestamps import DAY
 
 log = logging.getLogger(__name__)
-# An idle worker waits this long, for readings that were sent just before an order.
-SETTLING_SECONDS = 1.0
-UNKNOWN_SECONDS = 10.0  # and this long for a series that it does not know
+# A late reading is replayed once its series has been quiet for a moment, or else after a while.
+QUIET_SECONDS, LONGEST_WAIT_SECONDS = 1.0, 60.0
+MOST_REPLAYS = 16  # at a time, so that they take a modest share of a core
+DELIVERY_MILLISECONDS = 5000  # within which every worker has read an order
+UNKNOWN_SECONDS = 10.0  # an idle worker waits this long for a series that it does not know
 RECENT_SECONDS = DAY  # every start reads all orders again, and repeats only such complaints
 
 
 def obey(machine: Cleaner, order: Order, out: Output) -> str | None:
-    """Return why, if the order could not be applied."""
+    """Return why, if a backfill could not be used."""
+    if order.topic == REPLAY:
+        machine.allow_replay(out)
+        return None
     if order.topic == EDITS:
-        return machine.edit(decode_edit(order.body), out)
+        machine.edit(decode_edit(order.body), out, (order.partition, order.offset))
+        return None
     try:
-        cause = machine.learn_from(state_in(decode_lesson(order.body)), out)
+        lesson = decode_lesson(order.body)
+        cause = machine.learn_from(state_in(lesson), out, lesson.revision)
     except (InputError, StateError) as error:
         cause = str(error)
     return cause and f'"{order.series}" could not learn from its history: {cause}'
@@ -39,7 +53,9 @@ def obey(machine: Cleaner, order: Order, out: Output) -> str | None:
 class Orders:
     def __init__(self, settings: Settings) -> None:
         self._settings, self.inbox = settings, Inbox()
-        self.reached: dict[int, int] = {}  # the latest Kafka timestamp of each input partition
+        self.partitions = 0  # of the input, once that is known
+        self.waiting: dict[str, float] = {}  # since when each series has waited for a replay
+        self._repeated: dict[int, tuple[int, int]] = {}  # by partition: the end, and the delay
         self._unchecked: list[tuple[Order, float]] = []  # edits whose series may not exist
 
     def receive(self, records: Iterable[tuple[Any, Any]], now: float, out: Result) -> None:
@@ -47,7 +63,7 @@ class Orders:
             topic = EDITS if place.topic == self._settings.topic(EDITS) else HISTORY
             is_recent = record.timestamp / 1000 > now - RECENT_SECONDS
             try:
-                order = self.inbox.add(topic, place.partition, record, now)
+                order = self.inbox.add(topic, place.partition, record)
             except InputError as error:
                 if is_recent:
                     letter = record.offset, (record.key, record.value), str(error)
@@ -56,57 +72,92 @@ class Orders:
             if is_recent and topic == EDITS:
                 self._unchecked.append((order, now))
 
+    def note_uncommitted(self, partition: int, offsets: range, *, had_owner: bool) -> None:
+        self._repeated.pop(partition, None)
+        if offsets:
+            self._repeated[partition] = offsets.stop, DELIVERY_MILLISECONDS * had_owner
+
+    def sent_by(self, partition: int, record: Record | None) -> float:
+        """Return the Kafka timestamp up to which orders may go before a record, or between two."""
+        if partition not in self._repeated:
+            return math.inf
+        end, delay = self._repeated[partition]
+        if record and record.offset >= end:
+            del self._repeated[partition]
+            return math.inf
+        return record.timestamp - delay if record else -math.inf
+
+    def note_idle(self) -> None:
+        self._repeated.clear()
+
     def apply(
         self,
         store: Store[Cleaner],
         name: str,
         sent_by: float,
         out: Result,
-        received_by: float = -math.inf,
+        *,
+        may_replay: bool = False,
     ) -> None:
+        """Give a series its orders, and then leave to replay."""
+        if name in store.unsecured:
+            return
         entry = store.entries[name]
         bookmark, journal = entry.bookmark, store.journals[entry.partition]
-        for order in self.inbox.take(name, bookmark, sent_by, received_by):
-            machine = entry.machine
-            if not entry.dirty:
-                entry.dirty, entry.since = True, store.time(0)
+        if not (orders := list(self.inbox.take(name, bookmark, sent_by))) and not may_replay:
+            return
+        if not entry.dirty:
+            entry.dirty, entry.since = True, store.time(0)
+        for order in (*orders, Order(name, REPLAY, 0, 0, 0, b"")):
             journal.inputs.append((bookmark.taken, -1, order))
             bookmark.note(order)
             try:
-                cause = obey(machine, order, out)
+                cause = obey(entry.machine, order, out)
             except MemoryError:
                 raise
             except Exception as error:  # one series must not stop the others
                 log.error("An order for %a failed", name, exc_info=error)
                 cause = f'processing "{name}" failed: {error!r}'
-            if cause:
+            if cause and order.topic != REPLAY:
                 self._refuse(order, cause, out)
-            self._review_silence(entry, out)
-            if bookmark.stale:
-                journal.silences.append((bookmark.taken, bookmark.stale))
-            store.put_away(machine)
+        store.unsecured.add(name)
+        self.waiting.pop(name, None)
+        if orders:
+            entry.forecast = 0  # they are published again, as the edit has them
+        if bookmark.stale:
+            journal.silences.append((bookmark.taken, bookmark.stale))
+        if entry.awake:
+            store.put_away(entry.awake)
 
-    @staticmethod
-    def _review_silence(entry: Entry[Cleaner], out: Output) -> None:
-        entry.forecast = 0  # they are published again, as the edit has them
-        if (alert := entry.bookmark.stale) and entry.machine.is_out(alert.start.timestamp()):
-            message = "An operator has declared an outage"
-            out.alerts.append(alert.resolved(alert.start.timestamp(), message))
-            entry.bookmark.stale = None
+    def replays_due(self, store: Store[Cleaner], now: float) -> set[str]:
+        """Return the series whose turn it is to replay, those that have waited longest first."""
+        due: set[str] = set()
+        for name, since in list(self.waiting.items()):
+            if (entry := store.entries.get(name)) is None or entry.settled == entry.bookmark.taken:
+                del self.waiting[name]
+            elif now - entry.bookmark.seen > QUIET_SECONDS or now - since > LONGEST_WAIT_SECONDS:
+                due.add(name)
+            if len(due) == MOST_REPLAYS:
+                break
+        return due
+
+    def known_from_history(self, store: Store[Cleaner], now: float) -> Iterator[tuple[str, int]]:
+        """Yield the series that have had no live reading, and whose backfill has been amended.
+
+        Each comes with the partition of this worker's that its readings would come on.
+        """
+        since = now - self._settings.retire_days * DAY
+        for name, sent in list(self.inbox.amended.items()) if self.partitions else ():
+            partition = HASHES[self._settings.partitioner](name.encode()) % self.partitions
+            if sent < since:
+                del self.inbox.amended[name]
+            elif name not in store.entries and partition in store.journals.keys() - self._repeated:
+                yield name, partition
 
     def _refuse(self, order: Order, cause: str, out: Result) -> None:
         message = order.series.encode(), order.body if order.topic == EDITS else None
         letter = order.offset, message, cause
         out.refused.append((self._settings.topic(order.topic), order.partition, letter))
-
-    def chores(self, store: Store[Cleaner], now: float, *, idle: bool) -> Iterator[Result]:
-        """Apply the orders whose series have had no reading since."""
-        for name in self.inbox.due & store.entries.keys():
-            if entry := store.entries.get(name):
-                out, reached = Result(partition=entry.partition), self.reached.get(entry.partition)
-                received_by = now - SETTLING_SECONDS if idle else -math.inf
-                self.apply(store, name, reached or -math.inf, out, received_by)
-                yield out
 
     def report_unknown(self, store: Store[Cleaner], now: float, out: Result) -> None:
         """Only an idle worker with every partition can know that there is no such series."""

@@ -4,10 +4,23 @@ import random
 
 import pytest
 
+from stream.cleaning.backfilling import Backfill
 from stream.cleaning.cleaner import Cleaner
 from stream.output import Output
 from stream.settings import SeriesSettings
-from tests.series import PER_DAY, answered, close, load, push, readings, slot_of, winners, without
+from tests.arrivals import told
+from tests.series import (
+    PER_DAY,
+    Run,
+    answered,
+    close,
+    load,
+    push,
+    readings,
+    slot_of,
+    winners,
+    without,
+)
 
 LIVE = 30 * PER_DAY + 40  # the first slot that is sent live
 
@@ -42,7 +55,7 @@ def cleaned(feed):
     cleaner, out = Cleaner("feeder", SeriesSettings()), Output()
     for reading in feed:
         cleaner.push(reading, out)
-    cleaner.settle(out)
+    cleaner.end(out)
     return cleaner, out
 
 
@@ -76,7 +89,38 @@ def test_history_fills_a_live_series_gap_and_replaces_none_of_its_readings():
     truth = load(days=33)
     cleaner, out = cleaned(readings(without(truth, LIVE + 50, LIVE + 55))[LIVE:])
     cleaner.learn_from(cleaned(readings(1.001 * truth)[: LIVE + 100])[0].snapshot(), out)
+    cleaner.end(out)
     points = {slot_of(p): p for p in winners(out.points + answered(out.requests))}
     assert [points[slot].value for slot in range(LIVE + 48, LIVE + 56)] == pytest.approx(
         [*truth[LIVE + 48 : LIVE + 50], *1.001 * truth[LIVE + 50 : LIVE + 55], truth[LIVE + 55]]
     )
+
+
+def backfilled(done, history):
+    """Hand a live series its history, as `backfill` does. Return what the command publishes."""
+    taught, merge = Run(), Backfill({point.ts: point for point in done.winners}, {})
+    taught.cleaner.vouch_until(merge.reached)
+    taught.take(*history).end()
+    done.out.points += merge.points(taught.winners)
+    done.cleaner.learn_from(taught.cleaner.snapshot(), done.out, merge.revision)
+    done.restart()
+    return done.take()
+
+
+@pytest.mark.parametrize("live", [0, 3, 200])
+@pytest.mark.parametrize("days", [5, 60])
+def test_history_and_live_readings_give_the_winners_of_one_feed(live, days):
+    values, first = load(days=days + 4), days * PER_DAY
+    values[first - 200], values[first + 100] = 0, 3 * values[first + 100]
+    whole = readings(values)
+    done = backfilled(Run(*whole[first : first + live]), whole[: first - 9])
+    done.take(*whole[first + live :])
+    assert told(done.winners) == told(Run(*whole[: first - 9], *whole[first:]).winners)
+
+
+@pytest.mark.parametrize("slots", [[900], [700, 1111, 1300], range(1200, 1248, 4)])
+def test_a_backfill_of_a_few_scattered_readings_or_of_another_step_is_published(slots):
+    feed = readings(load())
+    lost = [feed[slot] for slot in slots]
+    done = backfilled(Run(*(reading for reading in feed if reading not in lost)), lost)
+    assert told(done.winners) == told(Run(*feed).winners)

@@ -3,19 +3,17 @@
 import numpy as np
 import pytest
 
-from stream.cleaning.cleaner import Cleaner
 from stream.errors import InputError
-from stream.messages import Edit
-from stream.output import Output
+from stream.messages import Reading
 from stream.planning.load import MONDAY
-from stream.settings import SeriesSettings
-from stream.timestamps import to_datetime
+from stream.timestamps import DAY
 from tests.series import (
     NOON,
     PER_DAY,
     STEP,
-    answered,
+    Run,
     close,
+    edit,
     load,
     raised,
     readings,
@@ -25,43 +23,6 @@ from tests.series import (
 )
 
 either_order = pytest.mark.parametrize("when", ["before", "after"])
-
-
-def edit(action, start, stop=None, **more):
-    start, end = (slot and to_datetime(MONDAY + slot * STEP) for slot in (start, stop))
-    return Edit("feeder", action, start, end, **more)
-
-
-class Run:
-    """A cleaner that is stored and restored around every edit."""
-
-    def __init__(self, *inputs, **settings):
-        self.settings, self.out, self.causes = SeriesSettings(**settings), Output(), []
-        self.cleaner = Cleaner("feeder", self.settings)
-        self.take(*inputs)
-
-    def take(self, *inputs):
-        for item in inputs:
-            if isinstance(item, Edit):
-                self._restart()
-                self.causes += filter(None, [self.cleaner.edit(item, self.out)])
-                self._restart()
-            else:
-                self.cleaner.push(item, self.out)
-        self.cleaner.settle(self.out)
-        return self
-
-    def _restart(self):
-        self.cleaner = Cleaner.restore("feeder", self.settings, self.cleaner.snapshot())
-
-    @property
-    def points(self):
-        """BERT-PIN answers last of all."""
-        return {slot_of(p): p for p in winners(self.out.points + answered(self.out.requests))}
-
-    @property
-    def days(self):
-        return list({day.date: day for day in self.out.days}.values())
 
 
 def run(when, values, *edits, **settings):
@@ -247,13 +208,13 @@ def test_the_days_verdict_goes_when_its_odd_shape_is_kept():
 @pytest.mark.parametrize(
     ("wrong", "cause"),
     [
-        (edit("keep", 10, 20), "remembers nothing before 2026-01-10"),
-        (edit("undo", 3000, 3004), "no edit applies"),
-        (edit("keep", 3000.5), "no reading in that stretch"),
+        (edit("keep", 10, 20), "remembers nothing before 2026-01-29"),
+        (edit("undo", 5000, 5004), "no edit applies"),
+        (edit("keep", 5000.5), "no reading in that stretch"),
     ],
 )
 def test_an_edit_that_cannot_be_applied_says_why(wrong, cause):
-    (said,) = run("after", load(days=40), wrong).causes
+    (said,) = run("after", load(days=60), wrong).causes
     assert cause in said
 
 
@@ -272,7 +233,7 @@ def test_a_senseless_edit_is_refused_at_once(arguments, cause):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_any_edits_give_the_same_verdicts_before_and_after_and_the_days_add_up(seed):
+def test_any_edits_give_the_same_winners_before_and_after_and_the_days_add_up(seed):
     random, values = np.random.default_rng(seed), spoilt(12, 0)
     values, edits = without(values, NOON + 40, NOON + 60), []
     for action in random.choice(["keep", "reject", "outage", "set", "undo"], 6).tolist():
@@ -280,8 +241,7 @@ def test_any_edits_give_the_same_verdicts_before_and_after_and_the_days_add_up(s
         stop = start + int(random.integers(1, 15))
         edits.append(edit(action, start, stop, value=5.0 if action == "set" else None))
     before, after = (run(when, values, *edits) for when in ("before", "after"))
-    ruled = [slot for slot, p in before.points.items() if p.reason in ("edited", "outage")]
-    assert [told(before.points[s])[1:] for s in ruled] == [told(after.points[s])[1:] for s in ruled]
+    assert list(map(told, before.winners)) == list(map(told, after.winners))
     for done in (before, after):
         points = {slot_of(p): p for p in winners(done.out.points)}
         assert [point.raw for point in points.values()] == values
@@ -292,7 +252,87 @@ def test_any_edits_give_the_same_verdicts_before_and_after_and_the_days_add_up(s
 @pytest.mark.parametrize("length", [1, 3, 16])
 def test_a_rejected_stretch_gets_the_very_same_estimates_before_and_after(length):
     before, after = (
-        [told(run(when, load(), edit("reject", NOON, NOON + length)).points[NOON])]
+        list(map(told, run(when, load(), edit("reject", NOON, NOON + length)).winners))
         for when in ("before", "after")
     )
     assert before == after
+
+
+def test_an_edit_that_is_older_than_any_late_reading_may_be_is_applied():
+    values, stretch = load(days=70), (40 * PER_DAY + 30, 40 * PER_DAY + 42)
+    values[slice(*stretch)] = 0
+    plain, done = run("after", values).points, run("after", values, edit("keep", *stretch))
+    assert {told(done.points[slot]) for slot in range(*stretch)} == {(0, 0, "good", "edited")}
+    assert close(done.days[40].energy, values[40 * PER_DAY : 41 * PER_DAY].sum() / 4, 1e-6)
+    assert [done.points[slot] for slot in range(stretch[0])] == list(plain.values())[: stretch[0]]
+    assert done.causes == []
+
+
+def test_a_point_can_be_revised_any_number_of_times():
+    done = Run(*readings(load(days=3)))
+    for count in range(200):
+        done.take(edit("set", 200, value=float(count)))
+    assert (done.points[200].value, done.points[200].revision, done.causes) == (199, 201, [])
+
+
+def test_sixty_adjacent_rejections_lock_nothing():
+    done = Run(*readings(load()))
+    for slot in range(NOON, NOON + 60):
+        done.take(edit("reject", slot))
+    assert {done.points[slot].reason for slot in (NOON, NOON + 59)} == {"edited"}
+    done.take(edit("undo", NOON, NOON + 60))
+    assert list(map(told, done.winners)) == list(map(told, Run(*readings(load())).winners))
+
+
+@pytest.mark.parametrize("strays", [1, 3])
+def test_an_open_ended_outage_does_not_vouch_for_a_stamp_a_year_ahead(strays):
+    feed, far = readings(load()), 365 * PER_DAY
+    ahead = readings([5.0] * strays, start=MONDAY + far * STEP)
+    outage = edit("outage", NOON, 70 * far)
+    done = Run(*feed[:NOON], outage, *ahead, *feed[NOON:], edit("undo", NOON, 70 * far))
+    before = [point for point in done.winners if slot_of(point) < far - PER_DAY]
+    assert list(map(told, before)) == list(map(told, Run(*feed).winners))
+    assert [refusal.reading for refusal in done.out.refusals] == ahead * (strays == 1)
+
+
+@either_order
+def test_an_edit_reaches_a_weekly_series(when):
+    feed, sent = readings(load()[:12], 7 * DAY), edit("set", 14 * PER_DAY, value=3.0)
+    done = Run(*([sent, *feed] if when == "before" else [*feed, sent]))
+    assert [point.value for point in done.winners] == [*load()[:2], 3, *load()[3:12]]
+
+
+@either_order
+@pytest.mark.parametrize("seconds", [-4, 7])
+def test_an_edit_of_one_reading_may_be_a_few_seconds_off_its_slot(when, seconds):
+    done = run(when, load(), edit("set", NOON + seconds / STEP, value=3.0))
+    assert [slot for slot, point in done.points.items() if point.reason == "edited"] == [NOON]
+
+
+@either_order
+def test_an_edit_reaches_a_reading_between_two_slots(when):
+    feed, sent = readings(load()), edit("set", NOON + 0.3, value=3.0)
+    feed.insert(NOON + 1, Reading("feeder", feed[NOON].ts + 0.3 * STEP, feed[NOON].value))
+    done = Run(*([sent, *feed] if when == "before" else [*feed, sent]))
+    assert [p.value for p in done.winners[NOON : NOON + 3]] == [load()[NOON], 3, load()[NOON + 1]]
+
+
+@either_order
+@pytest.mark.parametrize("vain", [edit("keep", NOON + 0.5), edit("reject", NOON + 2, NOON + 4)])
+def test_an_edit_that_comes_to_nothing_says_so_once(when, vain):
+    done = run(when, without(load(), NOON + 2, NOON + 4), vain).end()
+    assert done.causes == ["the series has no reading in that stretch"]
+
+
+def test_undoing_a_keep_gives_a_reading_its_bad_flag_back():
+    feed = readings(load())
+    feed[NOON].quality = "bad"
+    done = Run(*feed, edit("keep", NOON))
+    assert done.points[NOON].quality == "good"
+    assert told(done.take(edit("undo", NOON)).points[NOON])[2:] == ("estimated", "source")
+
+
+def test_a_reset_can_be_undone():
+    values = spoilt(200, 1000)
+    done = run("after", values, edit("reset", NOON)).take(edit("undo", NOON))
+    assert list(map(told, done.winners)) == list(map(told, run("after", values).winners))

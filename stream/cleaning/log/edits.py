@@ -1,0 +1,84 @@
+"""The edits that a series has received, in order, and which have yet to show an effect."""
+
+import math
+from collections.abc import Iterator
+
+from msgspec import Struct, field
+
+from stream.cleaning.history.rulings import Ruling, Rulings
+from stream.messages import Edit
+from stream.output import Place
+from stream.snapshots import pack, unpack
+
+
+class Unchecked(Struct, array_like=True):
+    edit: Edit
+    origin: Place
+
+
+class _Memory(Struct):
+    edits: list[Ruling] = field(default_factory=list)
+    applied: int = 0  # so many of them; the others wait for a replay
+    unchecked: list[Unchecked] = field(default_factory=list)
+
+
+class EditLog:
+    __slots__ = ("_memory", "_rulings")
+
+    def __init__(self) -> None:
+        self._memory = _Memory()
+        self._rulings: tuple[int | None, Rulings] | None = None  # for the step last asked for
+
+    @property
+    def edits(self) -> list[Ruling]:
+        return self._memory.edits
+
+    def rulings(self, step: int | None) -> Rulings:
+        """Return what the applied edits say of a series with that step."""
+        if self._rulings is None or self._rulings[0] != step:
+            self._rulings = step, Rulings.of(self.edits[: self._memory.applied], step)
+        return self._rulings[1]
+
+    def covers(self, edit: Edit, step: int | None) -> bool:
+        """Say whether any edit so far applies to the stretch of this one."""
+        rulings, (start, end) = Rulings.of(self.edits, step), Ruling.of(edit).stretch(step)
+        return bool(rulings.within(start, end)) or any(start <= t < end for t in rulings.resets)
+
+    def add(self, edit: Edit, origin: Place | None) -> None:
+        """Without an `origin` nobody is told if it comes to nothing."""
+        memory, ruling = self._memory, Ruling.of(edit)
+        memory.edits.append(ruling)
+        if origin is not None:
+            memory.unchecked.append(Unchecked(edit, origin))
+
+    def apply(self) -> list[Ruling]:
+        """Let the edits that have waited count from now on, and return them."""
+        memory = self._memory
+        new, memory.applied = memory.edits[memory.applied :], len(memory.edits)
+        self._rulings = None if new else self._rulings
+        return new
+
+    @property
+    def next_check(self) -> float:
+        return min((each.edit.stretch[1] for each in self._memory.unchecked), default=math.inf)
+
+    def passed(self, time: float) -> Iterator[Unchecked]:
+        """Hand over those whose stretch the series has left behind."""
+        memory, unchecked = self._memory, self._memory.unchecked
+        memory.unchecked = [each for each in unchecked if each.edit.stretch[1] > time]
+        return (each for each in unchecked if each.edit.stretch[1] <= time)
+
+    def forget_before(self, time: float) -> None:
+        memory = self._memory
+        applied, waiting = memory.edits[: memory.applied], memory.edits[memory.applied :]
+        kept = [edit for edit in applied if edit.end > time]
+        memory.edits, memory.applied = kept + waiting, len(kept)
+
+    def inherit(self, applied: list[Ruling]) -> None:
+        self._memory, self._rulings = _Memory(applied, len(applied)), None
+
+    def snapshot(self) -> bytes:
+        return pack(self._memory)
+
+    def restore(self, section: bytes) -> None:
+        self._memory, self._rulings = unpack(section, _Memory), None

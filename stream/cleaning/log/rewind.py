@@ -1,0 +1,104 @@
+"""The states that a series can rewind to.
+
+A state's rings are nearly what the log says, so only their difference from it is kept. That leaves
+a few kilobytes, most of them the model's.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from stream.cleaning.history.remainders import remainders
+from stream.cleaning.history.weather import slots_per_cell
+from stream.cleaning.log.readings import TEMPERATURE, TIME, VALUE, ReadingLog
+from stream.cleaning.timing.grid import Grid
+from stream.packing import compress, decompress
+from stream.snapshots import Snapshot, pack, unpack
+
+MOST_SPARE = 6
+
+
+class RewindPoint(Struct, frozen=True, array_like=True, gc=False):
+    start: float  # it can be opened while the log is unchanged from this stamp
+    last: float  # up to this one, which is the last that it has run
+    grid: Grid
+    packed: bytes
+
+    @classmethod
+    def of(
+        cls, snapshot: Snapshot, log: ReadingLog, grid: Grid, start: float, last: float
+    ) -> "RewindPoint":
+        frame = cls(max(start, log.start), last, grid, b"")
+        return cls(frame.start, last, grid, compress(pack(frame._masked(snapshot, log))))
+
+    @property
+    def after(self) -> float:
+        return math.nextafter(self.last, math.inf)
+
+    def open(self, log: ReadingLog) -> Snapshot:
+        return self._masked(unpack(decompress(self.packed), Snapshot), log)
+
+    def _masked(self, snapshot: Snapshot, log: ReadingLog) -> Snapshot:
+        """XOR each ring with what it would hold, had every reading been accepted."""
+        table, grid, masked = log.table(self.start, self.after), self.grid, dict(snapshot)
+        times, values = table[:, TIME], table[:, VALUE]
+        slots = np.floor((times - grid.phase) / grid.step + 0.5).astype(np.int64)
+
+        def mask(name: str, places: NDArray[Any], numbers: NDArray[Any], empty: float) -> None:
+            bits = np.frombuffer(snapshot[name], np.uint32)
+            ring = np.full(bits.nbytes // numbers.itemsize, empty, numbers.dtype)
+            ring[places % len(ring)] = numbers
+            masked[name] = (bits ^ ring.view(np.uint32)).tobytes()
+
+        with np.errstate(all="ignore"):
+            if "register" in snapshot:
+                mask("register", np.r_[2 * slots, 2 * slots + 1], np.r_[slots, values], np.nan)
+                values = np.diff(values, prepend=np.nan).round(9)
+            mask("values", slots, values.astype(np.float32), np.nan)
+            if snapshot["remainders"]:
+                mask("remainders", slots, remainders(np.ascontiguousarray(values)), 0)
+            if snapshot["offsets"]:
+                mask("offsets", slots, times - (slots * grid.step + grid.phase), 0)
+            if snapshot["weather"]:
+                warmths = table[:, TEMPERATURE].astype(np.float32)
+                known = ~np.isnan(warmths)
+                mask("weather", slots[known] // slots_per_cell(grid.step), warmths[known], np.nan)
+        return masked
+
+
+class RewindPoints:
+    """The `base` is older than any reading can be late, and is stored.
+
+    Later points only save time: running the log from the base gives them again. With no base the
+    series is run from the first reading in its log.
+    """
+
+    __slots__ = ("_spare", "base")
+
+    def __init__(self, base: RewindPoint | None = None) -> None:
+        self.base = base
+        self._spare: list[RewindPoint] = []
+
+    def add(self, point: RewindPoint) -> None:
+        others = [other for other in self._spare if other.last != point.last]
+        self._spare = sorted([*others, point], key=lambda each: each.last)
+        if len(self._spare) > MOST_SPARE:  # the one that saves the least
+            lasts = [each.last for each in self._spare]
+            del self._spare[min(range(1, MOST_SPARE), key=lambda at: lasts[at] - lasts[at - 1])]
+
+    def before(self, time: float) -> RewindPoint | None:
+        points = (*reversed(self._spare), self.base)
+        return next((point for point in points if point and point.last < time), None)
+
+    def drop_from(self, time: float) -> None:
+        self._spare = [point for point in self._spare if point.last < time]
+        if self.base and self.base.last >= time:
+            self.base = None
+
+    def move_base(self, base: RewindPoint) -> None:
+        """The log is about to drop what only earlier points need."""
+        self.base = base
+        self._spare = [p for p in self._spare if p.last > base.last and p.start >= base.start]
