@@ -1,4 +1,4 @@
-"""A PostgreSQL server on loopback, with a fresh data folder."""
+"""A PostgreSQL server on loopback, with a fresh data folder, and PgBouncer before it."""
 
 import os
 import shutil
@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 import time
 import uuid
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,20 +64,59 @@ class PostgreSQL:
         self._database("postgres").query(f"CREATE DATABASE {(name := f'd{uuid.uuid4().hex}')}")
         return self._database(name)
 
-    def start(self):
-        flags = ["-D", "data", "-h", "127.0.0.1", "-p", str(self.port), "-k", ""]
+    def _serve(self, command, database):
         with (log := self._folder / "log").open("a") as file:
-            command = [self._programs / "postgres", *flags]
-            self._server = subprocess.Popen(command, stderr=file, **self._as_owner)
+            server = subprocess.Popen(command, stderr=file, **self._as_owner)
         deadline = time.monotonic() + 120
         while True:
             with suppress(psycopg.OperationalError):
-                return self._database("postgres").query("SELECT 1")
-            assert self._server.poll() is None, log.read_text()
+                database.query("SELECT 1")
+                return server
+            assert server.poll() is None, log.read_text()
             assert time.monotonic() < deadline
             time.sleep(0.05)
 
-    def stop(self):
+    def start(self, *more):
+        flags = ["-D", "data", "-h", "127.0.0.1", "-p", str(self.port), "-k", "", *more]
+        command = [self._programs / "postgres", *flags]
+        self._server = self._serve(command, self._database("postgres"))
+
+    def stop(self, ending=signal.SIGQUIT):
         """End it as a crash would, with no checkpoint."""
-        self._server.send_signal(signal.SIGQUIT)
+        self._server.send_signal(ending)
         self._server.wait()
+
+    def run_out_of_transaction_ids(self):
+        """Bring about the stop before a wraparound. A slot keeps vacuum from ending it."""
+        logical, next_id = ("-c", "wal_level=logical"), 2**31 - 2**19
+        self.stop(signal.SIGINT)
+        self.start(*logical)
+        slot = "SELECT pg_create_logical_replication_slot('stale', 'pgoutput')"
+        self._database("postgres").query(slot)
+        self.stop(signal.SIGINT)
+        command = [self._programs / "pg_resetwal", "-x", str(next_id), "data"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **self._as_owner)
+        (statuses := self._folder / f"data/pg_xact/{next_id >> 20:04X}").write_bytes(bytes(1 << 18))
+        statuses.chmod(0o666)
+        self.start(*logical)
+
+    @contextmanager
+    def pooled(self, database):
+        """Yield the database as PgBouncer gives it: each transaction on a session that is reset."""
+        program = shutil.which("pgbouncer") or "/usr/sbin/pgbouncer"
+        need(program)
+        (port,) = free_ports(1)
+        (self._folder / "users").write_text(f'"{USER}" "{PASSWORD}"\n')
+        (self._folder / "pool.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = scram-sha-256\nauth_file = users\npool_mode = transaction\n"
+            "server_reset_query_always = 1\n"
+        )
+        pooled = Database(database.url.replace(f":{self.port}/", f":{port}/"))
+        server = self._serve([program, "pool.ini"], pooled)
+        try:
+            yield pooled
+        finally:
+            server.kill()
+            server.wait()

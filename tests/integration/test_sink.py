@@ -5,7 +5,7 @@ import json
 import re
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
@@ -14,14 +14,16 @@ import pytest
 from msgspec.structs import astuple, replace
 
 from stream import messages
+from stream.daemon.roles.sink import database as sink
 from stream.daemon.roles.sink.role import SinkRole
+from stream.daemon.roles.sink.tables import TABLES
 from stream.daemon.run import _sinks
 from stream.errors import StateError
 from stream.kafka.sender import Sender
 from stream.messages import Alert, Candidate, Point, encode, point_json
 from stream.settings import Settings
 from tests.fleets import estimate, ticks
-from tests.integration.postgres import PASSWORD, USER, Database
+from tests.integration.postgres import PASSWORD, USER, Database, PostgreSQL
 from tests.integration.rig import ROOT, apache_only, by_series
 from tests.integration.rights import grant
 from tests.series import load, push, readings, winners, without
@@ -68,6 +70,125 @@ def test_a_replay_does_not_reopen_an_alert(database):
     resolved = firing.resolved(NOON.timestamp() + 60, "It moves")
     write(database, messages.ALERTS, [firing], [firing, resolved, firing], [firing])
     assert database.query("SELECT * FROM gridsieve.alerts") == [astuple(resolved)]
+
+
+@pytest.fixture(params=["direct", "pooled"])
+def either(request, postgres, database):
+    """The database itself, and then through PgBouncer in transaction mode."""
+    with postgres.pooled(database) if request.param == "pooled" else nullcontext(database) as way:
+        yield way
+
+
+def trigger(database, condition, action="RAISE 'not this one'", when="BEFORE"):
+    database.query(
+        "CREATE FUNCTION guard() RETURNS trigger LANGUAGE plpgsql AS "
+        f"$$ BEGIN IF {condition} THEN {action}; END IF; RETURN NEW; END $$;"
+        f"CREATE TRIGGER guard {when} INSERT OR UPDATE ON gridsieve.points "
+        "FOR EACH ROW EXECUTE FUNCTION guard()"
+    )
+
+
+def values(database):
+    return [value for (value,) in database.query("SELECT value FROM gridsieve.points ORDER BY 1")]
+
+
+def table_of(database, topic=messages.CLEAN):
+    return closing(sink.Database(database.url, "gridsieve", TABLES[topic]))
+
+
+@pytest.mark.parametrize(
+    ("condition", "action"),
+    [
+        ("NEW.value > 100", "RAISE 'not this one'"),
+        ("NEW.series <> 'feeder'", "RAISE insufficient_privilege"),
+        ("NEW.ts < '2026-03-01 12:00Z'", "RAISE 'that month is closed'"),
+        ("NEW.value > 100", "INSERT INTO no_such_table VALUES (1)"),
+    ],
+)
+def test_a_row_that_a_trigger_refuses_is_a_dead_letter_even_alone(either, condition, action):
+    write(either, messages.CLEAN, [point(1.0)])
+    trigger(either, condition, action)
+    odd = point(500.0, series="other", minute=-1)
+    letters = write(either, messages.CLEAN, [odd], [point(2.0, minute=1), odd])
+    assert ([offset for offset, _ in letters], values(either)) == ([0, 1], [1, 2])
+
+
+@pytest.mark.parametrize("topic", TABLES)
+def test_the_first_row_of_any_table_may_be_a_dead_letter(database, topic):
+    name, table = "odd", TABLES[topic]
+    message = {
+        messages.CLEAN: point(1.0, series=name),
+        messages.DAILY: replace(push(readings(load(days=3))).days[0], series=name),
+        messages.ALERTS: Alert.firing(name, "stuck", NOON.timestamp(), "It froze"),
+        messages.SOC: replace(estimate(ticks(1)).estimates[0], fleet=name),
+    }[topic]
+    with table_of(database, topic) as own:
+        own.write([])
+        database.query(f"ALTER TABLE gridsieve.{table.name} ADD CHECK ({table.source} <> 'odd')")
+        assert list(own.write([message])) == [0]
+    assert database.query(f"SELECT count(*) FROM gridsieve.{table.name}") == [(0,)]
+
+
+def test_a_time_that_the_server_cannot_read_is_a_dead_letter(database):
+    odd = encode(point(1.0)).replace(b"Z", b"+23:00")
+    assert "out of range" in dict(write(database, messages.CLEAN, [odd]))[0]
+
+
+@pytest.mark.parametrize("when", ["BEFORE", "AFTER"])
+def test_rows_wait_while_every_row_is_refused(either, when):
+    write(either, messages.CLEAN, [point(1.0)])
+    trigger(either, "true", "RAISE check_violation", when)
+    with table_of(either) as table, pytest.raises(sink.AwayError):
+        table.write([point(2.0, minute=1), point(3.0, minute=2)])
+
+
+def test_rows_wait_for_their_months_partition(either, monkeypatch):
+    monkeypatch.setattr(sink, "RETRY_SECONDS", 0)
+    month = "CREATE TABLE m{0} PARTITION OF gridsieve.points "
+    month += "FOR VALUES FROM ('2026-{0}-1') TO ({1})"
+    either.query(
+        "CREATE SCHEMA gridsieve;"
+        + TABLES[messages.CLEAN].creation("gridsieve").replace(";", " PARTITION BY RANGE (ts);")
+        + month.format(3, "'2026-4-1'")
+    )
+    batch = [point(1.0), point(2.0, minute=40 * 1440)]
+    with table_of(either) as table:
+        with pytest.raises(sink.AwayError):
+            table.write(batch, partition=0)
+        assert (table.write([point(3.0, minute=1)], partition=1), table.is_ready) == ({}, False)
+        either.query(month.format(4, "MAXVALUE"))
+        assert (table.write(batch, partition=0), table.is_ready) == ({}, True)
+    assert values(either) == [1, 2, 3]
+
+
+def test_a_row_waits_for_its_lock(database):
+    write(database, messages.CLEAN, [point(1.0)])
+    impatient = Database(f"{database.url}?options=-clock_timeout%3D20")
+    with psycopg.connect(database.url) as holder, table_of(impatient) as table:
+        holder.execute("SELECT * FROM gridsieve.points FOR UPDATE")
+        with pytest.raises(sink.AwayError):
+            table.write([point(2.0, revision=2)])
+
+
+def test_rows_wait_through_the_stop_before_a_wraparound(caplog):
+    with PostgreSQL() as server:
+        first, second = estimate(ticks(1)).estimates[0], point(2.0, minute=1)
+        write(database := server.new_database(), messages.SOC, [first])
+        server.run_out_of_transaction_ids()
+        for topic, message in (messages.CLEAN, second), (messages.SOC, replace(first, fleet="b")):
+            with table_of(database, topic) as table:
+                with pytest.raises(sink.AwayError):
+                    table.write([message])
+                assert not table.is_ready
+    assert caplog.text.count("wraparound") == 2
+
+
+def test_each_commit_is_synchronous_whichever_session_a_pooler_gives(postgres, database):
+    write(database, messages.CLEAN, [point(0.0, minute=1)])
+    database.query(f"ALTER DATABASE {database.url.rpartition('/')[2]} SET synchronous_commit = off")
+    trigger(database, "current_setting('synchronous_commit') = 'off'")
+    with postgres.pooled(database) as pooled, table_of(pooled) as table:
+        assert table.write([point(1.0)]) == {}
 
 
 def test_refused_rows_become_dead_letters_and_the_rest_are_kept(database):

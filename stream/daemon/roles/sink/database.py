@@ -1,11 +1,11 @@
-"""The sink's connection to PostgreSQL. Only this module needs psycopg."""
+"""The sink's connection to PostgreSQL."""
 
 import logging
 import math
 import re
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
 
@@ -13,14 +13,14 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from stream.daemon.roles.sink.tables import TABLES, VERSION, Table
+from stream.daemon.roles.sink.upserts import Upserts
 from stream.errors import InputError, StateError
 
 log = logging.getLogger(__name__)
 RETRY_SECONDS = 1
 IDLE_SECONDS = 2  # after which the server is asked whether it is still there
 SLOW_SECONDS = 5  # for a statement, after which the sink does not count as ready
-# Classes of SQLSTATE that blame the rows: cardinality, data, constraints and limits.
-ROW_ERRORS = ("21", "22", "23", "54")
+NO_PARTITION = -1  # for a write that only tests the way
 # A server that vanishes without a word is given up in half a minute. The URL may override these.
 OPTIONS = {
     "application_name": "gridsieve",
@@ -30,11 +30,6 @@ OPTIONS = {
     "keepalives_count": 4,
     "tcp_user_timeout": 30_000,
 }
-SESSION = """
-SET timezone = 'UTC';
-SELECT set_config('synchronous_commit', 'on', false)
-WHERE current_setting('synchronous_commit') = 'off'
-"""  # or a crash of the server could lose rows whose offsets are committed
 
 
 class AwayError(Exception):
@@ -63,57 +58,48 @@ class Database:
         self._connection: psycopg.Connection[Any] | None = None
         self._lock = threading.Lock()
         self._began = -math.inf  # the latest write
-        self._trouble: str | None = None
+        self._upserts: Upserts | None = None
+        # Why a partition's batch waits. Others may go on, if only its month has no place.
+        self._troubles: dict[int, str] = {}
 
     @property
     def is_ready(self) -> bool:
         is_slow = self._lock.locked() and time.monotonic() - self._began > SLOW_SECONDS
-        return bool(self._connection) and not (self._trouble or is_slow)
+        return bool(self._connection) and not (self._troubles or is_slow)
 
     @property
     def is_idle(self) -> bool:
         return not self._lock.locked() and time.monotonic() - self._began > IDLE_SECONDS
 
-    def write(self, batch: Sequence[Any]) -> dict[int, str]:
+    def keep_only(self, partitions: Collection[int]) -> None:
+        """Forget the troubles of partitions that another worker has now."""
+        for partition in self._troubles.copy().keys() - {NO_PARTITION, *partitions}:
+            self._troubles.pop(partition, None)
+
+    def write(self, batch: Sequence[Any], partition: int = NO_PARTITION) -> dict[int, str]:
         """Block until the batch is committed. Return why each refused message was, by its place.
 
         After AwayError the whole batch may safely be written again. Raises StateError too.
         """
+        if partition in self._troubles:
+            time.sleep(RETRY_SECONDS)
         with self._lock:
-            if self._trouble:
-                time.sleep(max(self._began + RETRY_SECONDS - time.monotonic(), 0))
             self._began = time.monotonic()
             try:
-                refused = self._upsert(self._connection or self._connect(), batch)
+                self._upserts = self._upserts or Upserts(self._connect(), self._schema, self._table)
+                refused = self._upserts.write(batch)
             except psycopg.Error as error:
                 self._disconnect()
-                self._note(error.diag.message_primary or " ".join(str(error).split()))
+                self._note(partition, error.diag.message_primary or " ".join(str(error).split()))
                 raise AwayError from None
-            self._note(None)
+            self._note(partition, None)
             return refused
-
-    def _upsert(self, connection: psycopg.Connection[Any], batch: Sequence[Any]) -> dict[int, str]:
-        """A batch that is refused is halved until the rows to blame stand alone."""
-        try:
-            connection.execute(self._table.upsert(self._schema), [self._table.document(batch)])
-        except psycopg.Error as error:
-            if not (batch and (error.sqlstate or "").startswith(ROW_ERRORS)):
-                raise
-            if len(batch) == 1:
-                words = error.diag.message_primary, error.diag.message_detail
-                return {0: f"PostgreSQL refused it: {': '.join(filter(None, words))}"}
-        else:
-            return {}
-        half = len(batch) // 2
-        first, second = (self._upsert(connection, some) for some in (batch[:half], batch[half:]))
-        return first | {half + place: cause for place, cause in second.items()}
 
     def _connect(self) -> psycopg.Connection[Any]:
         with ExitStack() as undo:
             # No prepared statements, which a pooler in between may not keep.
             connection = psycopg.connect(**self._options, autocommit=True, prepare_threshold=None)
             undo.callback(connection.close)
-            connection.execute(SESSION)
             with connection.transaction():
                 self._make_tables(connection)
             undo.pop_all()
@@ -145,17 +131,22 @@ class Database:
             if table.name not in existing:
                 connection.execute(table.creation(self._schema))
 
-    def _note(self, trouble: str | None) -> None:
-        if trouble and trouble != self._trouble:
+    def _note(self, partition: int, trouble: str | None) -> None:
+        before = self._troubles.copy()
+        if trouble:
+            self._troubles[partition] = trouble
+        else:
+            for mended in (partition, NO_PARTITION):
+                self._troubles.pop(mended, None)
+        if trouble and trouble not in before.values():
             log.warning("PostgreSQL takes no %s now, so they wait: %s", self._table.name, trouble)
-        elif self._trouble and not trouble:
+        elif before and not self._troubles:
             log.info("PostgreSQL takes %s again", self._table.name)
-        self._trouble = trouble
 
     def _disconnect(self) -> None:
         if self._connection:
             self._connection.close()
-        self._connection = None
+        self._connection = self._upserts = None
 
     def close(self) -> None:
         """A write that hangs is left to the end of the process."""

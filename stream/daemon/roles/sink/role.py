@@ -10,7 +10,7 @@ from typing import NamedTuple
 import msgspec
 
 from stream.daemon.contract import Record, Result, Role
-from stream.daemon.roles.sink.database import AwayError, Database
+from stream.daemon.roles.sink.database import NO_PARTITION, AwayError, Database
 from stream.daemon.roles.sink.tables import TABLES
 
 PATIENCE_SECONDS = 0.25  # after which the worker sees to its group, and then asks again
@@ -52,8 +52,9 @@ class SinkRole(Role):
         return out or Result(left=len(records))
 
     async def tend(self, partitions: Collection[int]) -> None:
+        self._database.keep_only(partitions)
         if self._database.is_idle:  # an empty batch shows whether a full one could be written
-            await self._begin(-1, [])
+            await self._begin(NO_PARTITION, [])
 
     def _begin(self, partition: int, records: Sequence[Record]) -> asyncio.Future[Result | None]:
         """Write in a thread that, unlike a pool's, does not keep the process from ending."""
@@ -80,7 +81,7 @@ class SinkRole(Role):
             except (ValueError, RecursionError) as error:
                 unusable.append((record, f"not a message of {self._topic}: {error}"))
         try:
-            refused = self._database.write(batch)
+            refused = self._database.write(batch, partition)
         except AwayError:
             self.counts["retries"] += 1
             return None

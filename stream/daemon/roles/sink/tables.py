@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from operator import attrgetter
 from typing import Any
 
@@ -13,6 +14,10 @@ from stream.messages import Alert, Daily, Estimate, Point
 
 VERSION = 1
 TEXT, TIME, NUMBER = "text", "timestamptz", "double precision"
+Row = dict[str, Any]
+TRIAL_NAME = "gridsieve-trial"  # of rows that are tried, and never committed
+_PLAIN_WORDS = {"quality": "good", "method": "measured", "verdict": "normal", "severity": "info"}
+_HIGHEST_RANKS = {"revision": 2**31 - 1, "state": "resolved"}
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Table:
     columns: dict[str, str]  # with their types
     key: tuple[str, ...]
     rank: str | None
-    row: Callable[[Any], object] | None = None  # if the columns are not the message's fields
+    row: Callable[[Any], Row] | None = None  # if the columns are not the message's fields
     index: tuple[str, ...] = ()
 
     def creation(self, schema: str) -> str:
@@ -33,18 +38,21 @@ class Table:
         index = f"CREATE INDEX ON {name} ({', '.join(self.index)})" if self.index else ""
         return f"CREATE TABLE {name} ({columns}, PRIMARY KEY ({key})); {index}"
 
+    def selection(self) -> str:
+        """Return the query that reads the rows of `document`, and touches no table."""
+        typed = ", ".join(f"{column} {kind}" for column, kind in self.columns.items())
+        return f"SELECT * FROM json_to_recordset(%s::json) AS batch ({typed})"
+
     def upsert(self, schema: str) -> str:
         """Return the statement that takes `document`.
 
         A batch goes as one JSON array, which msgspec writes far faster than a driver adapts rows.
         """
         columns = ", ".join(self.columns)
-        typed = ", ".join(f"{column} {kind}" for column, kind in self.columns.items())
         changes = ", ".join(f"{c} = excluded.{c}" for c in self.columns if c not in self.key)
         update = f"UPDATE SET {changes} WHERE excluded.{self.rank} > old.{self.rank}"
         return (
-            f'INSERT INTO "{schema}".{self.name} AS old ({columns}) '
-            f"SELECT * FROM json_to_recordset(%s::json) AS batch ({typed}) "
+            f'INSERT INTO "{schema}".{self.name} AS old ({columns}) {self.selection()} '
             f"ON CONFLICT ({', '.join(self.key)}) DO {update if self.rank else 'NOTHING'}"
         )
 
@@ -59,13 +67,34 @@ class Table:
         rows = map(self.row, winners.values()) if self.row else winners.values()
         return msgspec.json.encode(list(rows)).decode()
 
+    @property
+    def source(self) -> str:
+        """The column that names a row's series or fleet."""
+        return next(name for name in ("series", "fleet", "source") if name in self.columns)
+
+    def cells(self, message: Any) -> Row:
+        return (self.row or asdict)(message)
+
+    def plain_row(self) -> Row:
+        """Return a row of this hour with nothing in it to object to."""
+        hour = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+        plain = {TEXT: TRIAL_NAME, TIME: hour, "date": hour.date(), "jsonb": None}
+        return {
+            name: _PLAIN_WORDS.get(name, plain.get(kind, 1)) for name, kind in self.columns.items()
+        }
+
+    def stand_in(self, row: Row, timed: Row) -> Row:
+        """Return `row` with the times of another, and ranked to replace whatever is stored."""
+        times = {name: timed[name] for name, kind in self.columns.items() if kind in (TIME, "date")}
+        return row | times | _HIGHEST_RANKS | {"id": TRIAL_NAME}
+
 
 # "end" is a reserved word of SQL, which every query would have to quote.
-def _day(day: Daily) -> object:
+def _day(day: Daily) -> Row:
     return asdict(day) | asdict(day.counts) | {"end_ts": day.end}
 
 
-def _alert(alert: Alert) -> object:
+def _alert(alert: Alert) -> Row:
     return asdict(alert) | {"start_ts": alert.start, "end_ts": alert.end}
 
 
