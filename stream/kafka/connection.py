@@ -45,12 +45,12 @@ def settings_of(broker: Broker) -> Settings:
     return broker if isinstance(broker, Settings) else Settings(broker=broker)
 
 
-def _tls(settings: Settings) -> ssl.SSLContext | None:
-    if not (settings.tls or settings.tls_ca or settings.tls_cert):
-        return None
+def _context(settings: Settings, *, trusts_system: bool) -> ssl.SSLContext:
     name = "tls_ca"
     try:
-        context = ssl.create_default_context(cafile=settings.tls_ca)
+        context = ssl.create_default_context(cafile=None if trusts_system else settings.tls_ca)
+        if trusts_system and settings.tls_ca:
+            context.load_verify_locations(settings.tls_ca)
         if settings.tls_cert:
             name = "tls_cert, tls_key or tls_key_password"
             password = settings.tls_key_password or ""  # None would ask at the terminal
@@ -58,6 +58,16 @@ def _tls(settings: Settings) -> ssl.SSLContext | None:
     except OSError as error:
         raise InputError(f"The setting {name} cannot be used: {error.strerror}.") from None
     return context
+
+
+def _tls(settings: Settings) -> ssl.SSLContext | None:
+    is_wanted = settings.tls or settings.tls_ca or settings.tls_cert
+    return _context(settings, trusts_system=False) if is_wanted else None
+
+
+def https_context(settings: Settings) -> ssl.SSLContext:
+    """Return TLS for a service beside the broker, whose authority may be a public one."""
+    return _context(settings, trusts_system=True)
 
 
 def _password(settings: Settings) -> str | None:

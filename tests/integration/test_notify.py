@@ -1,6 +1,13 @@
 """From `alerts` to a person, through the real Alertmanager."""
 
+import asyncio
+import socket
+import time
+from contextlib import closing
+
 from stream import messages
+from stream.daemon.roles.notify import alertmanager as client
+from stream.daemon.roles.notify.episodes import VERSION, Episode
 from stream.kafka.sender import Sender
 from stream.kafka.topics import create_topics
 from stream.messages import Alert, encode
@@ -8,10 +15,24 @@ from stream.settings import Settings
 from tests.integration.rig import apache_only, metric
 from tests.integration.rights import grant
 
-pytestmark = apache_only
 START = 1_772_366_400  # long ago, as after a late delivery
 
 
+def test_a_hung_peer_holds_up_no_other(alertmanager, monkeypatch):
+    async def post(url):
+        with closing(client.Alertmanager(Settings(alertmanager_url=url))) as cluster:
+            for name in "ab":
+                episode = Episode(VERSION, Alert.firing(name, "stuck", START, "It froze"), 0, 0)
+                assert await cluster.post([episode], time.time())
+
+    for limit in ("TIMEOUT_SECONDS", "RESEND_SECONDS"):  # so that waiting for it would never end
+        monkeypatch.setattr(client, limit, 86_400)
+    with socket.create_server(("127.0.0.1", 0)) as hung:
+        asyncio.run(post(f"http://127.0.0.1:{hung.getsockname()[1]},{alertmanager.url}"))
+    assert alertmanager.firing() == {("a", "stuck"), ("b", "stuck")}
+
+
+@apache_only
 def test_an_outage_is_one_notification_and_no_restart_loses_an_episode(rig, kafka, alertmanager):
     def send(alerts):
         with Sender(rig.broker) as sender:

@@ -8,8 +8,9 @@ from urllib.parse import unquote, urlsplit
 
 import aiohttp
 
-from stream.daemon.roles.notify.episodes import Episode
+from stream.daemon.roles.notify.episodes import RESEND_SECONDS, Episode
 from stream.errors import InputError
+from stream.kafka.connection import https_context
 from stream.messages import encode
 from stream.settings import Settings
 from stream.timestamps import iso, to_datetime
@@ -68,14 +69,21 @@ class _Server:
         self._headers = {"Content-Type": "application/json"}
         self._headers |= {"Authorization": basic} if any(login) else {}
         self._trouble: str | None = None
+        self._turn = asyncio.Lock()  # or an alert's end could overtake its start
 
-    async def post(self, session: aiohttp.ClientSession, body: bytes) -> bool:
+    async def post(self, tls: ssl.SSLContext, body: bytes) -> bool:
+        """Wait for the earlier posts, but not past the time at which all is sent again anyway."""
         route, trouble = f"{self.url}/api/v2/alerts", None
         try:
-            # A proxy's redirect to its login page would end in a 200.
-            async with session.post(
-                route, data=body, headers=self._headers, allow_redirects=False
-            ) as answer:
+            async with (
+                asyncio.timeout(RESEND_SECONDS),
+                self._turn,
+                aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(TIMEOUT_SECONDS)) as session,
+                # A proxy's redirect to its login page would end in a 200.
+                session.post(
+                    route, data=body, headers=self._headers, allow_redirects=False, ssl=tls
+                ) as answer,
+            ):
                 if answer.status // 100 != 2:
                     words = " ".join((await answer.text(errors="replace")).split())
                     trouble = f"HTTP {answer.status} {words[:200]}"
@@ -100,15 +108,19 @@ class Alertmanager:
 
     def __init__(self, settings: Settings) -> None:
         self._servers = read_servers(settings)
-        self._prefix, self._tls = settings.prefix, ssl.create_default_context()
-        if settings.tls_ca:
-            self._tls.load_verify_locations(settings.tls_ca)
+        self._prefix, self._tls = settings.prefix, https_context(settings)
+        self._posts: set[asyncio.Task[bool]] = set()
 
     async def post(self, episodes: Sequence[Episode], now: float) -> bool:
-        """Return whether any server took them."""
+        """Return whether any server took them, as soon as one has. The others go on meanwhile."""
         body = encode([to_alert(episode, self._prefix, now) for episode in episodes])
-        async with aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(ssl=self._tls),
-            timeout=aiohttp.ClientTimeout(TIMEOUT_SECONDS),
-        ) as session:
-            return any(await asyncio.gather(*(s.post(session, body) for s in self._servers)))
+        posts = [asyncio.create_task(server.post(self._tls, body)) for server in self._servers]
+        self._posts = {post for post in self._posts if not post.done()} | set(posts)
+        for post in asyncio.as_completed(posts):
+            if await post:
+                return True
+        return False
+
+    def close(self) -> None:
+        for post in self._posts:
+            post.cancel()

@@ -110,3 +110,6 @@ class NotifyRole(Role):
             return
         self._episodes.restore(wanted, stored)
         self._unread = {p: take for p, take in self._unread.items() if wanted.get(p) is not take}
+
+    def close(self) -> None:
+        self._alertmanager.close()
