@@ -120,11 +120,13 @@ def check_inputs(settings: Settings) -> None:
 
 
 def load_settings(
-    path: Path | None = None, environ: Mapping[str, str] = os.environ, **flags: object
+    path: str | os.PathLike[str] | None = None,
+    environ: Mapping[str, str] = os.environ,
+    **flags: object,
 ) -> Settings:
     """Return the settings. A flag that is not None beats a variable, which beats the file."""
     variables = _variables(environ)
-    values = _read_toml(path) if path else {}
+    values = _read_toml(Path(path)) if path else {}
     _convert(values, str(path))
     _convert(variables, "GRIDSIEVE_* variables")
     given = {name: value for name, value in flags.items() if value is not None}

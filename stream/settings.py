@@ -127,6 +127,7 @@ class ReadingSource(Source, frozen=True):
     key: KeyFormat = "auto"
     ignore_tags: tuple[str, ...] = AGENT_TAGS
     channels: tuple[str, ...] | dict[str, str] = ()  # paths, or paths by name
+    updated: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -90,3 +90,8 @@ def test_inputs_that_cannot_be_joined_are_refused(load, second, message):
 
 def test_no_url_with_a_password_is_printed(load):
     assert "hush" not in repr(load('sink_url = "u:hush@a"\nalertmanager_url = "u:hush@a"'))
+
+
+def test_the_file_may_be_named_by_a_string(tmp_path):
+    (path := tmp_path / "c.toml").write_text("port = 7")
+    assert load_settings(str(path), {}).port == 7

@@ -16,14 +16,37 @@ LOCAL_STAMPS = {
     "io.debezium.time.MicroTimestamp": 10**6,
     "io.debezium.time.NanoTimestamp": 10**9,
 }
+DATES = ("io.debezium.time.Date", "org.apache.kafka.connect.data.Date")  # in days since 1970
+TIMES_OF_DAY = (
+    "io.debezium.time.Time",
+    "io.debezium.time.MicroTime",
+    "io.debezium.time.NanoTime",
+    "org.apache.kafka.connect.data.Time",
+)
+COUNTED_TIMES = (*LOCAL_STAMPS, *DATES, *TIMES_OF_DAY)
+MOST_DAYS = 100_000  # As days, this is the year 2243. As seconds, it is 2 January 1970.
 
 
-def local_time(count: int, kind: str) -> datetime | int:
-    """Return a time with no zone, or the count itself if the calendar has no such time."""
+def local_time(count: int, kind: str) -> date | str:
+    """Return what a count of one of the COUNTED_TIMES means, or words if that is no moment."""
+    if kind in TIMES_OF_DAY:
+        return f"the time of day {count}"
     try:
+        if kind in DATES:
+            return date(1970, 1, 1) + timedelta(days=count)
         return datetime(1970, 1, 1) + timedelta(microseconds=count * 10**6 // LOCAL_STAMPS[kind])  # noqa: DTZ001
     except OverflowError:
-        return count
+        return f"the count {count}"
+
+
+def dated(time: Any) -> Any:
+    """Return a time that came with no schema. A date is then told by its size, as epochs are.
+
+    >>> dated(20_513), dated(1_772_366_400)
+    ('2026-03-01', 1772366400)
+    """
+    is_date = type(time) is int and 0 < time < MOST_DAYS
+    return plain(local_time(time, DATES[0])) if is_date else time
 
 
 def _decimal(digits: str | bytes, scale: int) -> float:
@@ -52,7 +75,7 @@ def _typed(value: Any, schema: Any) -> Any:
     kind = schema.get("name")
     if isinstance(value, str) and kind == DECIMAL:  # in base64, which could pass for a number
         return _decimal(value, int(schema["parameters"]["scale"]))
-    return local_time(value, kind) if isinstance(value, int) and kind in LOCAL_STAMPS else value
+    return local_time(value, kind) if isinstance(value, int) and kind in COUNTED_TIMES else value
 
 
 def plain(value: Any) -> Any:

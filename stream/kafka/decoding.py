@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
 from typing import Annotated, Any, TypeVar
@@ -25,6 +26,7 @@ class _UsualReading(Struct, gc=False):
     value: float | None
     temperature: float | None = None
     quality: str | int | None = None
+    updated: str | int | float | None = None
 
 
 _decode_usual = msgspec.json.Decoder(_UsualReading).decode
@@ -40,6 +42,8 @@ def decode_readings(payload: bytes | None) -> tuple[list[Reading], str | None]:
         reading = Reading(usual.series, _seconds(usual.ts), usual.value, usual.temperature)
         if usual.quality is not None:
             reading.quality = source_quality(usual.quality)
+        if usual.updated is not None:
+            reading.updated = _updated(usual.updated)
         return [reading], None
     except (ValueError, RecursionError):
         return _decode_each(payload, to_reading)
@@ -124,6 +128,14 @@ def time_of(body: dict[str, Any], field: str, zone: tzinfo | None = None) -> flo
         raise InputError(f'"{field}": {error}') from None
 
 
+def _updated(time: object, zone: tzinfo | None = None) -> float | None:
+    """A field of this name that is no time is the producer's own, and costs it no reading."""
+    if type(time) in (str, int, float):
+        with suppress(InputError):
+            return _seconds(time, zone)
+    return None
+
+
 def number_of(value: object, field: str) -> float | None:
     try:
         if value is None:
@@ -148,7 +160,8 @@ def to_reading(body: dict[str, Any], zone: tzinfo | None = None) -> Reading:
         number_of(_required(body, "value"), "value"),
     )
     temperature = number_of(body.get("temperature"), "temperature")
-    return Reading(series, ts, value, temperature, source_quality(body.get("quality")))
+    quality, updated = source_quality(body.get("quality")), _updated(body.get("updated"), zone)
+    return Reading(series, ts, value, temperature, quality, updated)
 
 
 def to_tick(body: dict[str, Any], zone: tzinfo | None = None) -> Tick:

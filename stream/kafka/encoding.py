@@ -89,7 +89,7 @@ class _Encoder:
         """Return where the mapping looks for a field."""
         if own := getattr(self._source, field):
             return str(own)
-        special = {"ts": "timestamp", "quality": "quality", self._named_by: f"tags.{field}"}
+        special = {"ts": "timestamp", "updated": "updated", self._named_by: f"tags.{field}"}
         return special.get(field, f"fields.{field}") if self._telegraf else field
 
     def _message(self, name: str, fields: Body, ts: float) -> tuple[bytes, bytes]:

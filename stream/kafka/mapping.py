@@ -4,11 +4,13 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
+from itertools import filterfalse
 from typing import Any
 
 from stream.errors import InputError
 from stream.json_text import parse_json
-from stream.kafka.connect_types import is_deletion, plain, without_envelope
+from stream.kafka import telegraf
+from stream.kafka.connect_types import dated, is_deletion, plain, without_envelope
 from stream.kafka.decoding import convert_each, summarise, to_reading, to_tick
 from stream.messages import TICK_FIELDS, TICK_INPUTS, Reading, Tick
 from stream.settings import ReadingSource, TickSource, find_timezone
@@ -76,6 +78,10 @@ class _Mapping:
         self._zone = find_timezone(source.timezone) if source.timezone else None
         self._ts = source.ts or ("timestamp" if self._telegraf else "ts")
 
+    def _time(self, message: _Message) -> Any:
+        time = message.require(self._ts)
+        return dated(time) if self._source.format in ("connect", "avro") else time
+
     def _unwrap(self, payload: bytes | None) -> Any:
         body = self._parse(payload)
         return without_envelope(body) if self._source.format == "connect" else body
@@ -120,7 +126,7 @@ class _Mapping:
         tags = tags if isinstance(tags := message.get("tags"), dict) else {}
         if tag in tags:
             return message.name(f"tags.{tag}")
-        named = sorted(tags.keys() - self._source.ignore_tags)
+        named = sorted(filterfalse(telegraf.is_own_flag, tags.keys() - self._source.ignore_tags))
         return "/".join([message.name("name"), *(str(tags[name]) for name in named)])
 
 
@@ -143,53 +149,56 @@ class ReadingMapping(_Mapping):
             series = self._telegraf_name(message, "series")
         else:
             series = message.name(source.series or "series")
-        if self._channels:
-            values = self._channel_values(message)
-        elif self._telegraf and not source.value:
-            values = self._telegraf_values(message, series)
-        else:
-            values = {series: message.require(source.value or "value")}
+        paths = self._paths(message, series)
         shared = {
-            "quality": message.optional(quality := source.quality or "quality"),
-            "ts": message.require(self._ts),
+            "ts": self._time(message),
             "temperature": message.optional(source.temperature or f"{inside}temperature"),
+            "updated": message.optional(source.updated or "updated"),
         }
-        if not self._channels:
-            return [
-                to_reading(shared | {"series": name, "value": value}, self._zone)
-                for name, value in values.items()
-            ]
         readings = []
-        for channel, value in values.items():
-            body = shared | {"series": f"{series}/{channel}", "value": value}
-            if "{channel}" in quality:
-                body["quality"] = message.optional(quality.replace("{channel}", channel))
+        for name, (channel, path) in paths.items():
+            own = {"series": name, "value": message.require(path)}
+            own["quality"] = self._flag(message, channel, path)
             try:
-                readings.append(to_reading(body, self._zone))
+                readings.append(to_reading(shared | own, self._zone))
             except InputError as error:
+                if not channel:
+                    raise
                 refused.append(f"{series[:64]}/{channel}: {error}")
         return readings
 
-    def _channel_values(self, message: _Message) -> Body:
-        """Return those that the message has, as a meter may send only what has changed."""
-        found = {channel: message.get(path) for channel, path in self._channels.items()}
-        if values := {name: value for name, value in found.items() if value is not _ABSENT}:
-            return values
-        raise InputError(f"it has none of the channels ({', '.join(self._channels.values())})")
+    def _flag(self, message: _Message, channel: str, path: str) -> Any:
+        named = self._source.quality
+        flag = message.optional((named or "quality").replace("{channel}", channel))
+        if flag is None and self._telegraf and not named:
+            return telegraf.flag_of(message.item, path.removeprefix("fields."))
+        return flag
 
-    def _telegraf_values(self, message: _Message, series: str) -> Body:
-        """Return each numeric field as a series of its own."""
+    def _paths(self, message: _Message, series: str) -> dict[str, tuple[str, str]]:
+        """Return the channel, if any, and the value's path for each series of a message."""
+        source = self._source
+        if self._channels:  # those that it has, as a meter may send only what has changed
+            found = {
+                f"{series}/{channel}": (channel, path)
+                for channel, path in self._channels.items()
+                if message.get(path) is not _ABSENT
+            }
+            if not found:
+                listed = ", ".join(self._channels.values())
+                raise InputError(f"it has none of the channels ({listed})")
+            return found
+        if source.value or not self._telegraf:
+            return {series: ("", source.value or "value")}
         fields = fields if isinstance(fields := message.require("fields"), dict) else {}
-        values = {
-            series if name == "value" else f"{series}/{name}": value
-            for name, value in fields.items()
-            if f"fields.{name}" != (self._source.temperature or "fields.temperature")
-            and f"fields.{name}" != self._source.quality
-            and (name == "value" or re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", str(value)[:64], re.I))
+        others = source.temperature or "fields.temperature", source.quality, source.updated
+        found = {
+            series if name == "value" else f"{series}/{name}": ("", f"fields.{name}")
+            for name in telegraf.reading_names(fields)
+            if f"fields.{name}" not in others
         }
-        if not values:
+        if not found:
             raise InputError('none of its "fields" is a number')
-        return values
+        return found
 
 
 class TickMapping(_Mapping):
@@ -205,7 +214,7 @@ class TickMapping(_Mapping):
             fleet = self._telegraf_name(message, "fleet")
         else:
             fleet = message.name(source.fleet or "fleet")
-        body = {"fleet": fleet, "ts": message.require(self._ts)}
+        body = {"fleet": fleet, "ts": self._time(message)}
         for name in (*TICK_INPUTS, "power_kw", "soc_reported"):
             own = getattr(source, name)
             for path in [own] if own else [inside + TICK_FIELDS.get(name, name), inside + name]:

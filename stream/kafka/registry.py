@@ -4,16 +4,18 @@ import asyncio
 import io
 import json
 import logging
-import ssl
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
 
 import aiohttp
 
 from stream.errors import GridsieveError, InputError
-from stream.kafka.connect_types import LOCAL_STAMPS, local_time
+from stream.kafka.connect_types import COUNTED_TIMES, local_time
+from stream.kafka.connection import https_context
+from stream.messages import RAW, TICKS
 from stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -28,12 +30,17 @@ def _schema_id(payload: bytes | None) -> int | None:
 
 
 def _marked(schema: Any) -> Any:
-    """Return a schema in which Debezium's times with no zone are logical types."""
+    """Return a schema in which Debezium's times with no zone are logical types.
+
+    Defaults are dropped. They play no part in reading a record by its own schema, and a registry
+    accepts those of the wrong type, which fastavro does not.
+    """
     if isinstance(schema, list):
         return [_marked(each) for each in schema]
     if not isinstance(schema, dict):
         return schema
-    if schema.get("type") == "long" and schema.get("connect.name") in LOCAL_STAMPS:
+    schema = {name: value for name, value in schema.items() if name != "default"}
+    if schema.get("type") in ("int", "long") and schema.get("connect.name") in COUNTED_TIMES:
         return schema | {"logicalType": "debezium-local"}
     inner = schema.keys() & {"type", "fields", "items", "values"}
     return schema | {name: _marked(schema[name]) for name in inner}
@@ -43,10 +50,23 @@ def _read_local(count: int, schema: Any, _: object) -> object:
     return local_time(count, schema["connect.name"])
 
 
-class Registry:
-    """Schemas are fetched before a batch is decoded, so an outage never makes dead letters."""
+class _UnknownError(InputError):
+    """The registry has no such schema."""
 
-    def __init__(self, settings: Settings) -> None:
+
+def _only_topic(settings: Settings) -> str | None:
+    sources = (settings.input, RAW), (settings.tick_input, TICKS)
+    topics = [s.topic or settings.topic(own) for s, own in sources if s.format == "avro"]
+    return topics[0] if len(topics) == 1 else None
+
+
+class Registry:
+    """Schemas are fetched before a batch is decoded, so an outage never makes dead letters.
+
+    `topic` is the one whose messages are read. It may be left out if only one is Avro.
+    """
+
+    def __init__(self, settings: Settings, topic: str | None = None) -> None:
         try:
             import fastavro
         except ImportError:
@@ -57,7 +77,9 @@ class Registry:
         self._schemas: dict[int, Any] = {}
         self._unusable: dict[int, str] = {}
         self._unusable_until = 0.0
-        fastavro.read.LOGICAL_READERS["long-debezium-local"] = _read_local
+        self._topic = topic or _only_topic(settings)
+        for kind in ("int", "long"):
+            fastavro.read.LOGICAL_READERS[f"{kind}-debezium-local"] = _read_local
 
     async def fetch_for(self, payloads: Iterable[bytes | None]) -> None:
         """Fetch the schemas that are not known yet. Raises if the registry stays away."""
@@ -66,11 +88,21 @@ class Registry:
         wanted = {number for payload in payloads if (number := _schema_id(payload)) is not None}
         for number in wanted - self._schemas.keys() - self._unusable.keys():
             try:
-                self._schemas[number] = await self._schema(f"schemas/ids/{number}", {})
+                self._schemas[number] = await self._by_id(number)
             except InputError as error:
                 if not self._unusable:
                     self._unusable_until = time.monotonic() + UNUSABLE_SECONDS
                 self._unusable[number] = f"schema {number} {error}"
+
+    async def _by_id(self, number: int) -> Any:
+        """Each context of a registry numbers its own schemas, and the subject tells the context.
+
+        A producer may also name its subjects after its records, which only the schema would show.
+        """
+        for part in ("value", "key") if self._topic else ():
+            with suppress(_UnknownError):
+                return await self._schema(f"schemas/ids/{number}?subject={self._topic}-{part}", {})
+        return await self._schema(f"schemas/ids/{number}", {})
 
     async def _schema(self, route: str, named: dict[str, Any]) -> Any:
         answer = await self._get(route)
@@ -90,10 +122,8 @@ class Registry:
 
     async def _get(self, route: str) -> Any:
         settings, deadline = self._settings, time.monotonic() + PATIENCE
-        user, context = settings.registry_username, ssl.create_default_context()
+        user, context = settings.registry_username, https_context(settings)
         login = aiohttp.BasicAuth(user, settings.registry_password or "") if user else None
-        if settings.tls_ca:
-            context.load_verify_locations(settings.tls_ca)
         async with aiohttp.ClientSession(auth=login, timeout=aiohttp.ClientTimeout(10)) as session:
             while True:
                 try:
@@ -102,7 +132,7 @@ class Registry:
                             return await response.json(content_type=None)
                         # A 404 with no such code is from a wrong URL, and says nothing of the id.
                         if response.status == 404 and "4040" in await response.text():
-                            raise InputError("is not in the registry")
+                            raise _UnknownError("is not in the registry")
                         cause, lasting = f"HTTP {response.status}", response.status < 429
                 except (aiohttp.ClientError, TimeoutError, json.JSONDecodeError) as error:
                     cause, lasting = type(error).__name__, False

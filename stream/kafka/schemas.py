@@ -37,6 +37,10 @@ def schemas() -> dict[str, dict[str, Any]]:
     """Return each topic's schema. They allow further fields, which later releases may add."""
     reading = {"series": _NAME, "ts": _TIME, "value": _NUMBER, "temperature": _NUMBER}
     reading["quality"] = {"description": "The source's own flag: a word, or an OPC status number"}
+    reading["updated"] = {
+        "description": "When the source made this version, written as ts is. Anything else is "
+        "ignored"
+    }
     fields = {name: _NUMBER for pair in messages.TICK_FIELDS.items() for name in pair}
     fields["soc_reported"] = _NUMBER
     found = {

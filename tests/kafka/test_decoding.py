@@ -129,3 +129,13 @@ def test_no_mutation_of_a_message_raises():
         assert items or cause
         accepted += bool(items)
     assert accepted > 100
+
+
+@pytest.mark.parametrize("wrap", [b"%s", b"[%s]"])
+@pytest.mark.parametrize(
+    ("sent", "updated"),
+    [("2026-03-01T13:00+01:00", NOON), (NOON * 1000, NOON), (True, None), ("by hand", None)],
+)
+def test_updated_is_a_time_or_else_ignored(wrap, sent, updated):
+    payload = wrap % json.dumps(GOOD | {"updated": sent}).encode()
+    assert decode_readings(payload) == ([Reading("a", NOON, 41.5, updated=updated)], None)

@@ -58,3 +58,10 @@ def test_so_it_does_a_tick(source):
 def test_what_cannot_be_written_says_why(source, why):
     with pytest.raises(InputError, match=why):
         encoder(ReadingSource(**source))(Reading("feeder", NOON, 41.5))
+
+
+@pytest.mark.parametrize("source", [{}, {"format": "telegraf"}, {"updated": "row.changed"}])
+def test_a_forward_estimate_and_its_time_survive(source):
+    reading = Reading("a", 1_772_366_400, 41.5, None, "estimated", 1_772_000_000)
+    message = encoder(ReadingSource(**source))(reading)
+    assert ReadingMapping(ReadingSource(**source)).decode(*message) == ([reading], None)

@@ -136,3 +136,54 @@ def test_a_channel_has_its_own_flag_and_a_bad_one_does_not_take_the_others():
         "element 1: it has none of the channels (kw.v, volts.v); "
         """m1/kw: "value" must be a number or null, not 'high'""",
     )
+
+
+FAILED = "A low level communication error occurred. StatusBadCommunicationError (0x80050000)"
+
+
+@pytest.mark.parametrize(
+    ("tags", "fields", "source", "flags"),
+    [
+        ({}, {"kw": 4, "Quality": FAILED, "DataType": "Float"}, {}, {"m/kw": "bad"}),
+        ({}, {"kw": 4, "Quality": FAILED}, {"value": "fields.kw"}, {"m": "bad"}),
+        ({}, {"kw": 4, "Quality": FAILED}, {"channels": ("fields.kw",)}, {"m/kw": "bad"}),
+        ({}, {"kw": 4, "quality": 64}, {}, {"m/kw": "uncertain"}),
+        ({}, {"a": 4, "b": 5, "b_quality": 24, "quality": 192}, {}, {"m/a": None, "m/b": "bad"}),
+        ({"quality": "bad"}, {"value": 4}, {}, {"m": "bad"}),
+        ({}, {"air_quality": 31, "status": 7}, {}, {"m/air_quality": None, "m/status": None}),
+        ({}, {"kw": 4, "status": 24}, {"quality": "fields.status"}, {"m/kw": "bad"}),
+    ],
+)
+def test_telegrafs_flags_are_found_and_are_no_series(tags, fields, source, flags):
+    metric = {"name": "m", "tags": tags, "fields": fields, "timestamp": NOON}
+    found, cause = decode(metric, format="telegraf", **source)
+    assert ({reading.series: reading.quality for reading in found}, cause) == (flags, None)
+
+
+def enveloped(kind, ts):
+    schema = {"type": "struct", "fields": [{"field": "ts", "type": "int32", "name": kind}]}
+    return {"schema": schema, "payload": {"series": "a", "ts": ts, "value": 1}}
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        enveloped("io.debezium.time.Date", 20_513),
+        enveloped("org.apache.kafka.connect.data.Date", 20_513),
+        {"series": "a", "ts": 20_513, "value": 1},
+    ],
+)
+def test_connects_dates_count_days_and_start_at_local_midnight(body):
+    found, _ = decode(body, format="connect", timezone="Europe/Zurich")
+    assert found == [Reading("a", NOON - 13 * 3600, 1)]
+
+
+def test_connects_time_of_day_is_no_timestamp():
+    found, cause = decode(enveloped("io.debezium.time.Time", 60_000), format="connect")
+    assert (found, "the time of day 60000" in cause) == ([], True)
+
+
+def test_the_time_of_a_version_may_have_its_own_path():
+    body = {"series": "a", "ts": NOON, "value": 1, "row": {"changed": "2026-03-02 13:00"}}
+    found, _ = decode(body, updated="row.changed", timezone="Europe/Zurich")
+    assert found == [Reading("a", NOON, 1, updated=NOON + 86_400)]

@@ -6,7 +6,6 @@ import uuid
 import fastavro
 import pytest
 
-from stream.errors import InputError
 from stream.kafka import registry as module
 from stream.kafka.mapping import ReadingMapping
 from stream.kafka.registry import Registry
@@ -27,7 +26,7 @@ def decode(routes, payload, registry=None, **source):
 
     async def get(route):
         if route not in routes:
-            raise InputError("is not in the registry")
+            raise module._UnknownError("is not in the registry")
         return routes[route]
 
     registry = registry or Registry(Settings(registry="http://127.0.0.1:1"))
@@ -76,3 +75,30 @@ def test_a_schema_that_was_unknown_is_asked_for_again(monkeypatch):
     registry, payload = Registry(Settings(registry="http://127.0.0.1:1")), avro(PLAIN, BODY)
     assert decode({}, payload, registry) == ([], "schema 1 is not in the registry")
     assert decode({"schemas/ids/1": {"schema": json.dumps(PLAIN)}}, payload, registry)[1] is None
+
+
+def test_debeziums_date_counts_days():
+    day = {"type": "int", "connect.name": "io.debezium.time.Date"}
+    schema = record("Row", series="string", ts=day, value="double")
+    payload = avro(schema, BODY | {"ts": 20_513})
+    found, _ = decode({"schemas/ids/1": {"schema": json.dumps(schema)}}, payload)
+    assert found == [Reading("a", NOON - 12 * 3600, 41.5)]
+
+
+@pytest.mark.parametrize(("kind", "default"), [("double", "0"), (["double"], None)])
+def test_a_default_of_the_wrong_type_does_no_harm(kind, default):
+    schema = record("Row", series="string", ts="long", value=kind)
+    payload = avro(schema, BODY)
+    schema["fields"][2]["default"] = default
+    found = decode({"schemas/ids/1": {"schema": json.dumps(schema)}}, payload)
+    assert found == ([Reading("a", NOON, 41.5)], None)
+
+
+def test_the_topics_subject_picks_the_context_of_an_id():
+    routes = {
+        "schemas/ids/1": {"schema": '"string"'},
+        "schemas/ids/1?subject=ami-value": {"schema": json.dumps(PLAIN)},
+    }
+    source = ReadingSource(topic="ami", format="avro")
+    registry = Registry(Settings(registry="http://127.0.0.1:1", input=source))
+    assert decode(routes, avro(PLAIN, BODY), registry) == ([Reading("a", NOON, 41.5)], None)

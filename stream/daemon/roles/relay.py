@@ -30,7 +30,7 @@ class RelayRole(Role):
         self.name, self._outbox = f"relay.{source.topic}", outbox
         self._raw, self._largest = settings.topic(messages.RAW), settings.max_message_bytes
         self._hash = lru_cache(1 << 17)(HASHES[settings.partitioner])
-        self._registry = Registry(settings) if source.format == "avro" else None
+        self._registry = Registry(settings, source.topic) if source.format == "avro" else None
         self._has_avro_keys = "$key" in repr(source) and source.key == "auto"
         parse = self._registry.parse if self._registry else parse_json
         self._mapping = ReadingMapping(source, parse)
