@@ -52,11 +52,13 @@ def baseline(arguments: Namespace) -> None:
     settings = load_settings(arguments.config, inpaint_model=arguments.model)
     check_writable(arguments.output, arguments.file, arguments.events)
     model = LazyInpainter(settings)
-    with reading(arguments.events, arguments.timezone, Hints(dayfirst=arguments.dayfirst)) as table:
-        events = read_events(table)
     with opened(arguments) as table:
-        wanted = {event.series for event in events}
-        loads = to_loads(r for r in read_readings(table) if r.series in wanted)
+        readings = read_readings(table)
+    hints = Hints(dayfirst=arguments.dayfirst)
+    with reading(arguments.events, arguments.timezone, hints, table.conventions) as listed:
+        events = read_events(listed)
+    wanted = {event.series for event in events}
+    loads = to_loads(each for each in readings if each.series in wanted)
     settings = with_signals(settings, table.signals)
     amounts = {name for name in loads if declared_kind(settings.for_series(name)) == "energy"}
     contexts = {

@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from operator import attrgetter
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from msgspec.structs import replace
 
@@ -23,20 +23,24 @@ from stream.configuration import load_settings
 from stream.errors import InputError
 from stream.files.hints import Hints
 from stream.files.output import check_writable, table_file, text_file, write_rows
-from stream.files.signals.settings import unmatched, with_signals
+from stream.files.signals.settings import as_the_file_says, unmatched, with_signals
 from stream.files.spool import Spool
 from stream.files.tables.edits import read_edits
 from stream.files.tables.table import Table
 from stream.files.tables.ticks import holds_ticks
 from stream.messages import Edit, encode
-from stream.settings import find_timezone
 
 if TYPE_CHECKING:
     from stream.cleaning.offline import Cleaned
     from stream.output import Refusal
 
 MOST_DESCRIBED = 100  # series
-OPENERS = {"output": table_file, "daily": table_file, "alerts": text_file, "report": text_file}
+OPENERS: dict[str, Any] = {
+    "output": table_file,
+    "daily": table_file,
+    "alerts": text_file,
+    "report": text_file,
+}
 REPORTED_CANDIDATES = 3
 
 
@@ -85,7 +89,6 @@ def clean(arguments: Namespace) -> None:
     inputs = [path for path in (arguments.file, getattr(arguments, "edits", None)) if path]
     for place, path in enumerate(outputs.values()):
         check_writable(path, *inputs, *list(outputs.values())[:place])
-    edits = _edits(arguments)
     model, columns, summary = LazyInpainter(settings), settings.candidates, _Summary()
     explain = getattr(arguments, "explain", False)
     if arguments.report and model.has_candidates:
@@ -96,7 +99,7 @@ def clean(arguments: Namespace) -> None:
             if holds_ticks(table):
                 raise InputError(f"{arguments.file} holds a fleet's ticks. Use `gridsieve soc`.")
             spool = stack.enter_context(Spool(table))
-        signals = table.signals
+        signals, edits = table.signals, _edits(arguments, table)
         for warning in unmatched(settings, spool.names):
             say(warning)
         files = {n: stack.enter_context(OPENERS[n](p)) for n, p in outputs.items() if n in OPENERS}
@@ -114,6 +117,9 @@ def clean(arguments: Namespace) -> None:
                 if arguments.daily:
                     write_rows(files["daily"], map(results.day_row, out.days))
                 balance.add(out.points)
+                out.description = out.description and as_the_file_says(
+                    out.description, own.for_series(name), signals.get(name)
+                )
                 taken_for = out.description and balance.sentence(out.description)
                 summary.taken_for += [f"{name}: {taken_for}"] if taken_for else []
                 if report:
@@ -133,12 +139,12 @@ def clean(arguments: Namespace) -> None:
         say(f"{cause}.")
 
 
-def _edits(arguments: Namespace) -> list[Edit]:
-    """Their times are read as those of FILE are."""
+def _edits(arguments: Namespace, readings: Table) -> list[Edit]:
+    """Their times and numbers are read as those of FILE are."""
     if not getattr(arguments, "edits", None):
         return []
-    zone = find_timezone(arguments.timezone) if arguments.timezone else None
-    return read_edits(Table(arguments.edits, zone, Hints(dayfirst=arguments.dayfirst)))
+    hints = Hints(dayfirst=arguments.dayfirst)
+    return read_edits(Table(arguments.edits, readings.timezone, hints, like=readings.conventions))
 
 
 @dataclass

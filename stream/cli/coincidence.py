@@ -120,7 +120,10 @@ def _buses(arguments: Namespace, groups: dict[str, str]) -> "Panel":
         loads = to_loads(read_readings(table))
     settings = with_signals(settings, table.signals)
     if unknown := groups.keys() - loads.keys():
-        raise InputError(f'{arguments.groups}: {arguments.file} has no series "{min(unknown)}".')
+        lacking = f'{arguments.groups}: {arguments.file} has no series "{min(unknown)}"'
+        if len(unknown) == len(groups):
+            raise InputError(f"{lacking}, nor any other that is listed.")
+        say(f"{lacking}. Series with no readings are left out of their groups: {len(unknown):,}.")
     panel, fewest = to_panel(loads), max(arguments.near, arguments.peaks)
     if arguments.no_clean:
         check_overlap(panel := to_panel(_comparable(loads, settings)), fewest)
@@ -177,7 +180,7 @@ def _add_groups(rows: Rows, panel: "Panel", groups: dict[str, str], study: "Stud
     from stream.planning import coincidence as lab
 
     table = []
-    for group in dict.fromkeys(groups.values()):
+    for group in dict.fromkeys(group for name, group in groups.items() if name in panel.names):
         names = [name for name in panel.names if groups.get(name) == group]
         own = replace(panel, names=names, values=panel.values[list(map(panel.names.index, names))])
         total = own.values.sum(axis=0)

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias, TypeVar
 from stream.errors import InputError
 from stream.files.hints import Hints
 from stream.files.tables.table import Table
+from stream.files.times.conventions import Conventions
 from stream.settings import find_timezone
 from stream.timestamps import from_datetime, parse
 
@@ -88,7 +89,7 @@ def _separator(text: str) -> str:
 
 
 def add_input(parser: argparse.ArgumentParser, what: str, count: str | None = None) -> None:
-    formats = "CSV, Excel, Parquet, JSON Lines, NEM12 or Green Button"
+    formats = "CSV, Excel, Parquet, JSON, XML, NEM12, Green Button or MSCONS"
     parser.add_argument("file", type=Path, metavar="FILE", nargs=count, help=f"{what}: {formats}")
     add = parser.add_argument_group(
         "reading FILE", "All but the time zone is found by itself."
@@ -137,9 +138,11 @@ def listed(counts: Counter[str]) -> str:
 
 
 @contextmanager
-def reading(path: Path, timezone: str | None, hints: Hints | None = None) -> Iterator[Table]:
+def reading(
+    path: Path, timezone: str | None, hints: Hints | None = None, like: Conventions | None = None
+) -> Iterator[Table]:
     """Open a table, and afterwards say what was understood."""
-    table = Table(path, find_timezone(timezone) if timezone else None, hints or Hints())
+    table = Table(path, find_timezone(timezone) if timezone else None, hints or Hints(), like=like)
     yield table
     say(table.understood())
 

@@ -91,6 +91,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             file=sys.stderr,
         )
         return 1
+    except MemoryError:
+        print("gridsieve: There is not enough memory. Split the input.", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return 130
     return 0

@@ -5,15 +5,17 @@ import gzip
 import io
 import os
 import re
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, TextIO, cast
+from types import SimpleNamespace
+from typing import BinaryIO, TextIO
 
 from stream.errors import InputError
+from stream.files.parquet import ParquetRows
 
+TableFile = TextIO | ParquetRows
 FORMULA = re.compile(r"(?![-+][\d.]+$)\s*[-+=@]")
 
 
@@ -56,24 +58,25 @@ def text_file(path: Path) -> Iterator[TextIO]:
 
 
 @contextmanager
-def table_file(path: Path) -> Iterator[TextIO]:
-    """Yield a file for CSV with a header. It becomes Parquet if `path` ends in `.parquet`."""
+def table_file(path: Path) -> Iterator[TableFile]:
+    """Yield a file for `write_rows`, header first: CSV, or Parquet if `path` ends in `.parquet`."""
     if path.suffix.lower() != ".parquet":
         with text_file(path) as text:
             yield text
         return
-    from stream.files.parquet import write_parquet
-
-    with tempfile.NamedTemporaryFile("w", encoding="utf-8", newline="") as draft:
-        yield cast(TextIO, draft)
-        draft.flush()
-        with replacing(path) as file:
-            write_parquet(Path(draft.name), file)
+    with replacing(path) as file, closing(ParquetRows(file)) as rows:
+        yield rows
+        rows.finish()
 
 
-def write_rows(file: TextIO, rows: Iterable[Sequence[object]]) -> None:
-    """Write CSV. None becomes an empty cell, and text never becomes a spreadsheet's formula."""
-    csv.writer(file, lineterminator="\n").writerows(
+def write_rows(file: TableFile, rows: Iterable[Sequence[object]]) -> None:
+    """None becomes an empty cell, and text in CSV never becomes a spreadsheet's formula."""
+    if isinstance(file, ParquetRows):
+        file.add(rows)
+        return
+    # The writer quotes only the line breaks that are in its terminator.
+    lines = SimpleNamespace(write=lambda line: file.write(f"{line[:-2]}\n"))
+    csv.writer(lines, lineterminator="\r\n").writerows(
         [f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell for cell in row]
         for row in rows
     )

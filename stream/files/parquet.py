@@ -1,89 +1,101 @@
-"""Turn a table that gridsieve wrote as CSV into Parquet with typed columns.
+"""Write a table's rows as Parquet, with typed columns."""
 
-Going by way of CSV leaves one writer for each table, and lets a column's type follow from all of
-its cells while only a block is in memory. Numbers are written with all their digits.
-"""
-
-import csv
 import re
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import islice
 from typing import IO, Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
-import pyarrow.parquet
-
-# Text even if it looks like a number, as a meter's name may, or if every cell is empty.
-TEXT_COLUMNS = re.compile(r"series|fleet|group|quality|method|reason|verdict|cause|fault|unit")
-TIME_COLUMNS = re.compile(r"(\w+_)?timestamp")
-BLOCK_BYTES = 8 << 20  # of CSV, which become one row group
-
-
-def _unquoted(cells: Any) -> Any:
-    """Drop the apostrophe that keeps a spreadsheet from taking text as a formula."""
-    return pc.replace_substring_regex(cells, r"^'(\s*[-+=@])", r"\1")
+# The columns of points and days, by type. Text stays text even if it looks like a number, as a
+# meter's name may, or if every cell is empty.
+TYPES = {
+    "string": r"series|fleet|group|quality|method|reason|verdict|cause|fault|unit",
+    "timestamp": r"(\w+_)?timestamp",
+    "date32": r"date",
+    "double": r"value|raw|low|high|expected|evidence|(candidate|probability)_\d+|energy|peak",
+    "int64": r"good|suspect|provisional|estimated|missing",
+}
+BLOCK_CELLS = 1 << 20  # which become one row group
 
 
-def _blocks(path: Path, width: int) -> Iterator[Any]:
-    names = list(map(str, range(width)))
-    with pyarrow.csv.open_csv(
-        path,
-        pyarrow.csv.ReadOptions(
-            column_names=names, skip_rows_after_names=1, block_size=BLOCK_BYTES
-        ),
-        pyarrow.csv.ParseOptions(newlines_in_values=True),
-        pyarrow.csv.ConvertOptions(
-            column_types=dict.fromkeys(names, pa.string()),
-            null_values=[""],
-            strings_can_be_null=True,
-        ),
-    ) as reader:
-        yield from reader
+def _type_of(name: str) -> Any:
+    import pyarrow as pa
+
+    alias = next((alias for alias, names in TYPES.items() if re.fullmatch(names, name)), None)
+    return pa.timestamp("us", "UTC") if alias == "timestamp" else alias and pa.type_for_alias(alias)
 
 
-def _candidates(name: str) -> list[Any]:
-    """Return the types that a column may have, the narrowest first."""
-    if TEXT_COLUMNS.fullmatch(name):
-        return [pa.string()]
-    if TIME_COLUMNS.fullmatch(name):
-        return [pa.timestamp("us", "UTC"), pa.string()]
-    return [pa.date32()] * (name == "date") + [pa.int64(), pa.float64(), pa.string()]
+class ParquetRows:
+    """Takes a header and then rows. Call `finish` after the last.
+
+    A table of points or days is written block by block. In any other, a column's type may follow
+    from all of its cells, so the blocks are held, as Arrow.
+    """
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._names: list[str] = []
+        self._types: list[Any] = []
+        self._rows: list[Sequence[object]] = []
+        self._held: list[Any] = []
+        self._writer: Any = None
+
+    def add(self, rows: Iterable[Sequence[object]]) -> None:
+        rows = iter(rows)
+        if not self._names:
+            self._start(list(map(str, next(rows))))
+        size = BLOCK_CELLS // len(self._names) + 1
+        while more := list(islice(rows, size - len(self._rows))):
+            self._rows += more
+            if len(self._rows) == size:
+                self._flush()
+
+    def _start(self, names: list[str]) -> None:
+        import pyarrow.parquet
+
+        self._names, self._types = names, list(map(_type_of, names))
+        if names[0] == "series" and None not in self._types:
+            schema = pyarrow.schema(zip(names, self._types, strict=True))
+            self._writer = pyarrow.parquet.ParquetWriter(self._file, schema)
+
+    def _flush(self) -> None:
+        import pyarrow as pa
+
+        columns = zip(*self._rows, strict=True) if self._rows else [()] * len(self._names)
+        arrays = [_array(cells, kind) for cells, kind in zip(columns, self._types, strict=True)]
+        self._rows = []
+        if self._writer:
+            self._writer.write_table(pa.table(arrays, schema=self._writer.schema))
+        else:
+            self._held.append(pa.table(arrays, list(map(str, range(len(arrays))))))
+
+    def finish(self) -> None:
+        import pyarrow as pa
+        import pyarrow.parquet
+
+        if self._rows or not (self._writer or self._held):
+            self._flush()
+        if not self._writer:
+            whole = pa.concat_tables(self._held, promote_options="permissive")
+            columns = [c.cast(pa.float64()) if c.type == pa.null() else c for c in whole.columns]
+            pyarrow.parquet.write_table(pa.table(columns, self._names), self._file)
+
+    def close(self) -> None:
+        if self._writer:
+            self._writer.close()
 
 
-def _fits(cells: Any, kind: Any) -> bool:
-    try:
-        cells.cast(kind)
-    except pa.ArrowInvalid:
-        return False
-    return True
+def _array(cells: Sequence[object], kind: Any) -> Any:
+    """Return cells as their column's type. A user's own column may have such a name by chance."""
+    import pyarrow as pa
 
-
-def _types(path: Path, names: list[str]) -> list[Any]:
-    candidates, filled = list(map(_candidates, names)), set()
-    for block in _blocks(path, len(names)):
-        for place, cells in enumerate(block.columns):
-            while not _fits(cells, candidates[place][0]):
-                del candidates[place][0]
-            if cells.null_count < len(cells):
-                filled.add(place)
-    return [
-        pa.float64() if own[0] == pa.int64() and place not in filled else own[0]
-        for place, own in enumerate(candidates)
-    ]
-
-
-def write_parquet(csv_path: Path, file: IO[bytes]) -> None:
-    with csv_path.open(encoding="utf-8", newline="") as text:
-        names = _unquoted(pa.array(next(csv.reader(text)))).to_pylist()
-    types = _types(csv_path, names)
-    with pyarrow.parquet.ParquetWriter(
-        file, schema := pa.schema(zip(names, types, strict=True))
-    ) as writer:
-        for block in _blocks(csv_path, len(names)):
-            columns = [
-                _unquoted(cells) if kind == pa.string() else cells.cast(kind)
-                for cells, kind in zip(block.columns, types, strict=True)
-            ]
-            writer.write_batch(pa.record_batch(columns, schema=schema))
+    if kind != pa.float64() and "" in cells:
+        cells = [None if cell == "" else cell for cell in cells]
+    if kind in (pa.string(), pa.float64()):
+        with suppress(pa.ArrowException):
+            return pa.array(cells, kind)
+    found = pa.array(cells)
+    if kind is not None and found.type in (pa.string(), pa.null()):
+        with suppress(pa.ArrowException):
+            return found.cast(kind)
+    return found

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
-from typing import TextIO
 
 from msgspec.structs import astuple
 
-from stream.files.output import replacing, table_file, write_csv, write_rows
+from stream.files.output import TableFile, replacing, table_file, write_csv, write_rows
+from stream.files.parquet import ParquetRows
 from stream.messages import Alert, Counts, Daily, Estimate, Point, encode
 from stream.output import Refusal
 from stream.timestamps import iso, to_datetime
@@ -57,9 +57,9 @@ def point_header(candidates: int, explain: bool = False) -> list[str]:
 
 
 def append_points(
-    file: TextIO, points: Iterable[Point], candidates: int = 0, explain: bool = False
+    file: TableFile, points: Iterable[Point], candidates: int = 0, explain: bool = False
 ) -> None:
-    """Write rows of CSV. All but the name go through the JSON encoder, for speed."""
+    """Write their rows. In CSV, all but the name go through the JSON encoder, for speed."""
     blank = (None,) * 2 * candidates
 
     def with_more(p: Point) -> tuple[object, ...]:
@@ -67,10 +67,14 @@ def append_points(
         why = (_expected(p), p.evidence) if explain else ()
         return *_cells(p), *why, *pairs, *blank[len(pairs) :]
 
+    cells = with_more if candidates or explain else _cells
+    if isinstance(file, ParquetRows):
+        file.add((point.series, *cells(point)) for point in points)
+        return
     for series, own in groupby(points, attrgetter("series")):
         write_rows(name := io.StringIO(), [(series, None)])
         start = name.getvalue()[:-1]
-        rows = encode(list(map(with_more if candidates or explain else _cells, own))).decode()[2:-2]
+        rows = encode(list(map(cells, own))).decode()[2:-2]
         rows = rows.replace('"', "").replace("null", "").replace("],[", f"\n{start}")
         file.write(f"{start}{rows}\n")
 

@@ -83,7 +83,7 @@ class Spool:
         """Yield a series' readings, oldest first. Only a jumbled series is held whole."""
         series, order = self._series[name], self._orders[name]
         numbers = range(len(series.starts))
-        if order == "sorted":
+        if order == "sorted" or (order == "reversed" and not series.falling):
             yield arranged([r for number in numbers for r in self._piece(series, number)], order)
             return
         for number in reversed(numbers) if order == "reversed" else numbers:

@@ -9,9 +9,9 @@ from typing import Any
 
 from stream.errors import InputError
 from stream.json_text import parse_json
-from stream.kafka import telegraf
-from stream.kafka.connect_types import dated, is_deletion, plain, without_envelope
 from stream.kafka.decoding import convert_each, summarise, to_reading, to_tick
+from stream.kafka.dialects import telegraf
+from stream.kafka.dialects.connect_types import dated, is_deletion, plain, without_envelope
 from stream.messages import TICK_FIELDS, TICK_INPUTS, Reading, Tick
 from stream.settings import ReadingSource, TickSource, find_timezone
 

@@ -13,8 +13,8 @@ from urllib.parse import quote
 import aiohttp
 
 from stream.errors import GridsieveError, InputError
-from stream.kafka.connect_types import COUNTED_TIMES, local_time
 from stream.kafka.connection import https_context
+from stream.kafka.dialects.connect_types import COUNTED_TIMES, local_time
 from stream.messages import RAW, TICKS
 from stream.settings import Settings
 

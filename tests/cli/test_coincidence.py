@@ -67,6 +67,12 @@ def test_a_group_is_a_system_of_its_own(factors, tmp_path):
     assert (numbers(found), numbers(found, "group_factor")) == ([0.1, 0.2, 1], [0.8, 0.9, 1])
 
 
+def test_a_group_may_list_series_that_have_no_readings(factors, tmp_path):
+    (tmp_path / "groups.csv").write_text("series,group\na,east\nb,east\nx,east\ny,west\n")
+    found = factors(BUSES, *PLAIN, "--groups", tmp_path / "groups.csv")
+    assert numbers(found, "group_factor") == [0.8, 0.9]
+
+
 def test_years_are_taken_apart_and_combined(factors):
     a, b = np.ones((2, 2 * 8760))
     a[[100, 200, 9000, 9100]], b[[100, 9000]] = (9.0, 10, 9.2, 10), 50

@@ -1,7 +1,10 @@
 """What the tests of exports share."""
 
+import io
 from collections import defaultdict
 from datetime import UTC, datetime
+
+import openpyxl
 
 from stream.files.tables.readings import read_readings
 
@@ -16,6 +19,17 @@ def at(hours, spelling="%Y-%m-%d %H:%M"):
 def rows(form, values=LOAD, start=0):
     """Return a line for each value, an hour apart. `form` has the time `t` and the value `v`."""
     return "".join(form.format(t=at(n), v=v) + "\n" for n, v in enumerate(values, start))
+
+
+def workbook(rows, epoch=None, **cells):
+    book = openpyxl.Workbook()
+    book.epoch = epoch or book.epoch
+    for row in rows:
+        book.active.append(row)
+    for name, value in cells.items():
+        book.active[name] = value
+    book.save(stored := io.BytesIO())
+    return stored.getvalue()
 
 
 def by_series(table, field="value"):

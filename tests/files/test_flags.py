@@ -4,22 +4,23 @@ import pytest
 
 from tests.files.rows import at, by_series, rows
 
-BAD, DOUBT, UNKNOWN = "bad", "uncertain", "unknown"
+BAD, DOUBT, AHEAD, UNKNOWN = "bad", "uncertain", "estimated", "unknown"
 
 
 @pytest.mark.parametrize(
     ("heading", "cells", "qualities"),
     [
         ("quality", "Good,Bad,Uncertain,", [None, BAD, DOUBT, None]),
-        ("Status", "A,E,S,N/A", [None, DOUBT, DOUBT, None]),
-        ("ESTIMATED_ACTUAL", "A,E", [None, DOUBT]),
-        ("Estado", "Real,Estimada", [None, DOUBT]),
-        ("Validatiestatus", "Uitgelezen,Geschat", [None, DOUBT]),
-        ("Read type", "Actual,Estimated", [None, DOUBT]),
+        ("Status", "A,E,S,N/A", [None, AHEAD, DOUBT, None]),
+        ("ESTIMATED_ACTUAL", "A,E", [None, AHEAD]),
+        ("Estado", "Real,Estimada", [None, AHEAD]),
+        ("Validatiestatus", "Uitgelezen,Geschat", [None, AHEAD]),
+        ("Read type", "Actual,Estimated", [None, AHEAD]),
         ("OPC Quality", "192,0,24,64,216", [None, BAD, BAD, DOUBT, DOUBT]),
         ("StatusCode", "0,2147483648,1073741824", [None, BAD, DOUBT]),
+        ("StatusCode", "0,1024,1280,16384,9830400", [None, None, None, None, DOUBT]),
         ("status", "0,0,8,1", [None, None, UNKNOWN, UNKNOWN]),
-        ("Estimated?", "N,Y", [None, DOUBT]),
+        ("Estimated?", "N,Y", [None, AHEAD]),
         ("is_valid", "1,0", [None, BAD]),
         ("Questionable", "False,True", [None, DOUBT]),
         ("flag", "false,true", [None, UNKNOWN]),
@@ -50,7 +51,7 @@ def test_a_flag_that_is_not_understood_is_counted_and_said(table):
         ("a,Quality,b,Quality", "1.5,192,2.5,24", (None, BAD)),
         ("Quality,a,Quality,b", "Bad,1.5,Good,2.5", (BAD, None)),
         ("a,b,Quality", "1.5,2.5,Bad", (BAD, BAD)),
-        ("a,b,b flag", "1.5,2.5,E", (None, DOUBT)),
+        ("a,b,b flag", "1.5,2.5,E", (None, AHEAD)),
         ("a,b,temperature,temperature quality", "1.5,2.5,9,Bad", (None, None)),
         ("a,b,Good,Substituted", "1.5,2.5,True,True", (DOUBT, DOUBT)),
     ],
@@ -81,4 +82,4 @@ def test_actual_beside_forecast_is_a_name_and_estimated_load_a_series(table):
 def test_a_days_flag_holds_for_each_of_its_intervals(table):
     text = f"date,Estimated?,{','.join(f'{h}:00' for h in range(24))}\n"
     text += f"2026-03-13,N{',1.5' * 24}\n2026-03-14,Y{',1.5' * 24}\n"
-    assert by_series(table(text), "quality") == {"meter": [None] * 24 + [DOUBT] * 24}
+    assert by_series(table(text), "quality") == {"meter": [None] * 24 + [AHEAD] * 24}

@@ -1,8 +1,12 @@
-"""NEM12, Green Button, MSCONS and JSON documents."""
+"""NEM12, Green Button, MSCONS, JSON documents and Parquet."""
 
+import io
 import json
+import uuid
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from stream.errors import InputError
@@ -28,7 +32,9 @@ def day(date, flag, value=0.5, count=48):
 def test_nem12_flags_whole_days_and_the_intervals_of_400_records(table):
     events = "400,1,2,F14,76,", "400,3,46,A,,", "400,47,47,N,,", "400,48,48,S53,1,"
     opened = table(nem12(channel(), day(13, "E52"), day(14, "V"), *events))
-    assert by_series(opened, "quality") == {"NMI7/E1": [DOUBT] * 50 + [None] * 45 + [DOUBT]}
+    assert by_series(opened, "quality") == {
+        "NMI7/E1": ["estimated"] * 48 + [DOUBT] * 2 + [None] * 45 + [DOUBT]
+    }
     assert opened.signals == {"NMI7/E1": Signal("energy", "kWh")}
 
 
@@ -192,3 +198,75 @@ def test_a_json_documents_unit_and_zone_hold_for_its_readings(table):
     body = {"timeUnit": "HOUR", "unit": "Wh", "timezone": "Europe/Paris", "values": values}
     assert by_series(opened := table(json.dumps({"energy": body})), "ts") == {"meter": EPOCHS}
     assert opened.signals == {"meter": Signal("energy", "Wh")}
+
+
+def test_nem12_gives_each_reading_the_time_of_its_version(table):
+    days = [
+        day(13 + n, "A")[:-1] + f"{when}," for n, when in enumerate(["20260315100000", "2E+13"])
+    ]
+    assert by_series(table(nem12(channel(), *days)), "updated") == {
+        "NMI7/E1": [MIDNIGHT + 2 * 86_400] * 48 + [None] * 48
+    }
+
+
+def espi_meter(point, number, start, values, kind=1):
+    own = f"/UsagePoint/{point}/MeterReading/{number}"
+    readings = "".join(f"<IntervalReading><value>{v}</value></IntervalReading>" for v in values)
+    return (
+        f'<entry><link rel="self" href="{own}"/><link rel="related" href="/Type/{number}"/>'
+        f'<MeterReading/></entry><entry><link rel="self" href="/Type/{number}"/><ReadingType>'
+        f"<flowDirection>{kind}</flowDirection><uom>72</uom></ReadingType></entry>"
+        f'<entry><link rel="up" href="{own}/IntervalBlock"/><IntervalBlock><interval>'
+        f"<duration>{3600 * len(values)}</duration><start>{MIDNIGHT + 3600 * start}</start>"
+        f"</interval>{readings}</IntervalBlock></entry>"
+    )
+
+
+@pytest.mark.parametrize(
+    ("second", "series"),
+    [
+        ((1, 2, 2, [3, 4]), {"meter": [1, 2, 3, 4]}),
+        ((2, 2, 2, [3, 4]), {"meter/1": [1, 2], "meter/2": [3, 4]}),
+        ((1, 2, 2, [3, 4], 19), {"meter/1": [1, 2], "meter/2": [3, 4]}),
+        ((1, 2, 0, [3, 4]), {"meter/1": [1, 2], "meter/2": [3, 4]}),
+    ],
+    ids=["the next bill", "another meter", "the other direction", "the same hours"],
+)
+def test_green_button_has_one_series_for_each_channel_of_a_meter(table, second, series):
+    text = f"<feed>{espi_meter(1, 1, 0, [1, 2])}{espi_meter(*second)}</feed>"
+    assert by_series(table(text)) == series
+
+
+def test_green_button_readings_with_no_period_follow_their_blocks_start(table):
+    text = f"<feed>{espi_meter(1, 1, 0, [1, 2])}</feed>"
+    assert by_series(table(text), "ts") == {"meter": [MIDNIGHT, MIDNIGHT + 3600]}
+    text = text.replace("<uom>", "<intervalLength>900</intervalLength><uom>")
+    assert by_series(table(text), "ts") == {"meter": [MIDNIGHT, MIDNIGHT + 900]}
+    with pytest.raises(InputError, match="reading 1: it has no time"):
+        table(text.replace("start>", "x>"))
+
+
+@pytest.mark.parametrize("call", ["null(%s);", "/**/ jQuery_1.a(\n%s\n)\n"])
+def test_json_may_be_wrapped_in_a_callback(table, call):
+    assert by_series(table(call % json.dumps({"values": RECORDS}))) == {"meter": LOAD}
+
+
+def test_a_parquet_column_of_bytes_may_be_a_name_and_is_else_ignored(table):
+    meters = [uuid.UUID(int=n) for n in (1, 2)]
+    columns = {"ts": [MIDNIGHT] * 2, "value": [1.5, 2.5], "blob": [b"\xff", None]}
+    for names, expected in [
+        (pa.array([meter.bytes for meter in meters], pa.uuid()), map(str, meters)),
+        (pa.array([meter.bytes for meter in meters], pa.binary(16)), map(str, meters)),
+        (pa.array([b"a", b"b"]).dictionary_encode(), "ab"),
+    ]:
+        pq.write_table(pa.table(columns | {"series": names}), stored := io.BytesIO())
+        assert by_series(table(stored.getvalue())) == dict(
+            zip(expected, [[1.5], [2.5]], strict=True)
+        )
+
+
+def test_parquets_int96_times_are_moments_whatever_the_zone(table):
+    times = pa.array([MIDNIGHT * 10**6], pa.timestamp("us", "UTC"))
+    as_spark = {"use_deprecated_int96_timestamps": True, "store_schema": False}
+    pq.write_table(pa.table({"ts": times, "value": [1.5]}), stored := io.BytesIO(), **as_spark)
+    assert by_series(table(stored.getvalue(), "America/Chicago"), "ts") == {"meter": [MIDNIGHT]}

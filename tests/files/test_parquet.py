@@ -1,5 +1,6 @@
-"""Tables that are written as Parquet."""
+"""Tables that are written, as Parquet above all."""
 
+import csv
 from datetime import UTC, date, datetime
 
 import pandas as pd
@@ -8,6 +9,8 @@ import pytest
 
 from stream.files import parquet
 from stream.files.output import write_csv
+from stream.files.results import write_points
+from stream.messages import Point
 
 HEADER = ("series", "timestamp", "date", "value", "good", "reason", "low", "=home")
 TYPES = ["string", "timestamp[us, tz=UTC]", "date32[day]", "double", "int64", "string", "double"]
@@ -24,7 +27,7 @@ def test_each_column_has_its_type_and_each_cell_its_value(tmp_path, name):
 
 
 def test_a_late_cell_widens_its_column(tmp_path, monkeypatch):
-    monkeypatch.setattr(parquet, "BLOCK_BYTES", 256)
+    monkeypatch.setattr(parquet, "BLOCK_CELLS", 64)
     rows = [(1, None)] * 500 + [(1.5, "x")]
     write_csv(path := tmp_path / "out.parquet", ("a", "b"), rows)
     assert [tuple(row.values()) for row in pyarrow.parquet.read_table(path).to_pylist()] == rows
@@ -44,3 +47,26 @@ def test_a_command_writes_the_same_table_in_either_format(gridsieve, tmp_path):
     pd.testing.assert_frame_equal(
         pd.read_parquet(tmp_path / "load.parquet"), expected, check_dtype=False, check_exact=True
     )
+
+
+@pytest.mark.parametrize("name", ["a\r=1+1", "a\n=1+1", "a\r\n"])
+def test_a_line_break_in_a_name_stays_in_its_cell(tmp_path, name):
+    point = Point(name, datetime(2026, 3, 1, tzinfo=UTC), 1.5, 1.5, "good", None, None, 1, 2, 1)
+    write_points(path := tmp_path / "out.csv", [point] * 2)
+    with path.open(newline="") as file:
+        assert [row[0] for row in csv.reader(file)] == ["series", name, name]
+
+
+def test_points_and_days_are_the_same_in_either_format(gridsieve, tmp_path, monkeypatch):
+    monkeypatch.setattr(parquet, "BLOCK_CELLS", 1000)
+    monkeypatch.chdir(tmp_path)
+    gridsieve("simulate", "load", "--days", 3, "--series", 1, "--faults", 0.3, "-o", "in.csv")
+    for kind in ("csv", "parquet"):
+        flags = "--daily", f"days.{kind}", "--explain", "--candidates", 1
+        gridsieve("clean", "in.csv", "-o", f"points.{kind}", *flags)
+    for name, times in ("points", ["timestamp"]), ("days", ["peak_timestamp"]):
+        expected = pd.read_csv(f"{name}.csv", parse_dates=times, float_precision="round_trip")
+        found = pd.read_parquet(f"{name}.parquet")
+        found = found.astype({"date": str}) if name == "days" else found
+        pd.testing.assert_frame_equal(found, expected, check_dtype=False, check_exact=True)
+    assert pyarrow.parquet.ParquetFile("points.parquet").num_row_groups > 1

@@ -119,7 +119,7 @@ def test_times_of_day_take_the_date_above_them(table, text):
     ("title", "hours", "message"),
     [
         ("From 2026-03-13 to 2026-03-14", 24, "line 3: its date could be 2026-03-13 or 2026-03-14"),
-        ("From 2026-03-13", 48, "line 3: the times below 2026-03-13 run into another day"),
+        ("From 2026-03-13", 48, "line 3: the times below 2026-03-13 run for over a day"),
     ],
 )
 def test_a_date_above_must_be_that_of_every_row(table, title, hours, message):

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from datetime import date, datetime, time
+from datetime import MAXYEAR, date, datetime, time, timedelta
 
 from stream.files.formats.source import Cell, Exact
 
@@ -12,6 +12,17 @@ SPACES = dict.fromkeys([0xA0, *range(0x2000, 0x200B), 0x202F, 0x205F], " ") | di
     [0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF], ""
 )
 _PLAIN = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)} | SPACES
+
+
+def as_cell(value: object) -> Cell:
+    if type(value) is float or type(value) is str or type(value) is int:
+        return value
+    if value is None or isinstance(value, bool):
+        return "" if value is None else str(value)
+    if isinstance(value, datetime) and value.year < MAXYEAR:
+        # A workbook stores fractions of a day, which miss by a hair.
+        return (value + timedelta(seconds=0.5)).replace(microsecond=0)
+    return value if isinstance(value, (date, time, timedelta)) else str(value)
 
 
 def spelled(cell: Cell) -> str:

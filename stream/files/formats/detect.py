@@ -1,6 +1,7 @@
 """Tell a file's format by its content, since names mislead."""
 
 import re
+from functools import partial
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -8,16 +9,35 @@ from stream.errors import InputError
 from stream.files.formats.green_button import green_button_source
 from stream.files.formats.mscons import is_edifact, mscons_source
 from stream.files.formats.nem12 import is_nem12, nem12_source
-from stream.files.formats.source import Content, Source
+from stream.files.formats.source import Content, Source, stem
 from stream.files.formats.text import csv_source, find_encoding, lines_of
-from stream.files.formats.typed import is_filled, json_source, parquet_source, workbook_source
+from stream.files.formats.typed import (
+    CALLBACK,
+    document_source,
+    is_filled,
+    json_source,
+    parquet_source,
+    workbook_source,
+)
+from stream.files.formats.xml_documents import as_document, is_xml, read_xml
 from stream.files.hints import Hints
+from stream.files.limits import LONGEST_CELL
 
 NEM12_TITLE_ROWS = 20  # a portal may put a few rows of its own above the records
 
 
-def stem(path: Path) -> str:
-    return path.name.lstrip(".").partition(".")[0] or "unnamed"
+def _xml_source(content: Content) -> Source:
+    root = read_xml(content)
+    if root.find(".//{*}IntervalReading") is not None:
+        return green_button_source(content, stem(content.path), root)
+    if source := document_source(content, as_document(root), "an XML"):
+        return source
+    # ENTSO-E answers a request that matches nothing with a document that says so.
+    reason = " ".join(root.findtext(".//{*}Reason/{*}text", "").split())[:200]
+    raise InputError(
+        f"{content.path}: XML, but with no Green Button or IEC 62325 readings, and no records "
+        "with times and numbers." + f' It says: "{reason}".' * bool(reason)
+    )
 
 
 def open_source(path: Path, hints: Hints) -> Source:
@@ -29,12 +49,13 @@ def open_source(path: Path, hints: Hints) -> Source:
         return workbook_source(content, hints.sheet)
     encoding = find_encoding(content, hints.encoding)
     with lines_of(content, encoding) as lines:
-        first = next((line.strip() for line in lines if is_filled(line)), "")
-    if re.match(r"<(\?xml|!|(\w+:)?feed)", first):
-        return green_button_source(content, stem(path))
+        starts = iter(partial(lines.readline, LONGEST_CELL), "")
+        first = next((line.strip() for line in starts if is_filled(line)), "")
+    if is_xml(first):
+        return _xml_source(content)
     if is_edifact(first):
         return mscons_source(content, encoding)
-    if re.match(r"[\[\s]*(\{|$)|\[\s*\[", first) and first:
+    if (first and re.match(r"[\[\s]*(\{|$)|\[\s*\[", first)) or CALLBACK.match(first):
         return json_source(content, encoding)
     source = csv_source(content, encoding, hints.separator)
     top = list(islice((row for _, row in source.rows() if any(row)), NEM12_TITLE_ROWS)) or [[]]

@@ -1,5 +1,6 @@
 """NEM12, the Australian market operator's format for interval meter data."""
 
+import re
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -48,9 +49,9 @@ def nem12_source(path: Path, records: Source) -> Source:
                     name, unit, minutes = f"{record[1]}/{record[4]}", record[7], int(record[8])
                     kinds[name] = "energy"
                 elif kind == "300":
-                    day = [
-                        (line, [name, *cells, "", unit]) for cells in _intervals(record, minutes)
-                    ]
+                    intervals = _intervals(record, minutes)
+                    updated = _updated("".join(record[len(intervals) + 5 :][:1]).strip())
+                    day = [(line, [name, *cells, "", unit, updated]) for cells in intervals]
                     _flag(day, record[2 + len(day)])
                 elif name and kind not in ("100", "500", "900") and "".join(record).strip("\x1a "):
                     raise ValueError("the kind is unknown")
@@ -69,6 +70,11 @@ def _flag(intervals: list[tuple[int, Row]], flag: str) -> None:
         row[_QUALITY] = FLAGS.get(letter, f"flag {flag}")
         if letter == "N":
             row[_VALUE] = ""
+
+
+def _updated(text: str) -> str:
+    """Return a 300 record's UpdateDateTime, unless a spreadsheet has rounded it to 2.03E+13."""
+    return f"{text[:8]}T{text[8:]}{MARKET_TIME}" if re.fullmatch(r"\d{12}(\d\d)?", text) else ""
 
 
 @cache

@@ -7,9 +7,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import chain, islice
+from typing import IO
 
 from stream.errors import InputError
+from stream.files import limits
 from stream.files.formats.source import Content, Rows, Source
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -39,11 +42,12 @@ def find_encoding(content: Content, given: str | None) -> str:
     # A logger that lost power leaves NULs in its text. Other control bytes mean that it is none.
     if b"\0" in start and re.search(rb"[\x01-\x08\x0e-\x1f]|^\0", start):
         raise InputError(f"{content.path}: neither text, a workbook nor Parquet.")
-    line, has_accents = 1, False
+    line, has_accents, cut = 1, False, b""
     with content.open() as file:
-        while block := file.read(1 << 20) + file.readline(1 << 20):
-            try:
-                has_accents |= not block.decode().isascii()
+        while block := cut + (more := file.read(1 << 20) + file.readline(1 << 20)):
+            try:  # a very long line may be cut within a character
+                text, used = codecs.utf_8_decode(block, "strict", not more)
+                has_accents, cut = has_accents or not text.isascii(), block[used:]
             except UnicodeDecodeError as error:
                 text = block.decode(errors="replace")
                 damaged = text.count("\ufffd")
@@ -83,7 +87,7 @@ def _code_page(content: Content, block: bytes) -> str:
 
 
 @contextmanager
-def lines_of(content: Content, encoding: str) -> Iterator[Iterable[str]]:
+def lines_of(content: Content, encoding: str) -> Iterator[IO[str]]:
     with content.open() as file:
         try:
             yield io.TextIOWrapper(
@@ -93,6 +97,28 @@ def lines_of(content: Content, encoding: str) -> Iterator[Iterable[str]]:
             raise InputError(
                 f"{content.path}: part of it is not {encoding} text. Pass --encoding."
             ) from None
+
+
+def short_lines(content: Content, lines: IO[str]) -> Iterator[str]:
+    """Yield the lines, and refuse one that is too long before it is all in memory."""
+    longest = limits.LONGEST_LINE
+    for number, line in enumerate(iter(partial(lines.readline, longest + 1), ""), 1):
+        if len(line) > longest:
+            raise InputError(
+                f"{content.path}, line {number}: it is longer than the limit of {longest:,} "
+                "characters. Is this a table?"
+            )
+        yield line
+
+
+def _first(lines: Iterable[str]) -> list[str]:
+    """Return enough lines to tell the separator: 200, or fewer if they are long."""
+    found, room = [], limits.LONGEST_LINE
+    for line in islice(lines, 200):
+        found.append(line)
+        if (room := room - len(line)) < 0:
+            break
+    return found
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -113,10 +139,10 @@ def _find_separator(lines: list[str]) -> str:
 
 def csv_source(content: Content, encoding: str, separator: str | None) -> Source:
     with lines_of(content, encoding) as lines:
-        filled = (line for line in lines if line.strip())
-        top = list(islice(filled, 200))
+        filled = (line for line in short_lines(content, lines) if line.strip())
+        top = _first(filled)
         # A long preamble may be punctuated otherwise than the table, whose rows have times.
-        timed = list(islice(filter(_TIMED.search, chain(top, islice(filled, 20_000))), 200))
+        timed = _first(filter(_TIMED.search, chain(top, islice(filled, 20_000))))
     if not top:
         raise InputError(f"{content.path}: the file is empty.")
     declared = re.fullmatch(r'"?sep=(.)"?\s*', top[0], re.IGNORECASE)
@@ -126,7 +152,9 @@ def csv_source(content: Content, encoding: str, separator: str | None) -> Source
 
     def rows() -> Rows:
         with lines_of(content, encoding) as lines:
-            reader = csv.reader(lines, delimiter=chosen, skipinitialspace=True, strict=True)
+            reader = csv.reader(
+                short_lines(content, lines), delimiter=chosen, skipinitialspace=True, strict=True
+            )
             try:
                 if declared:
                     next(filter(any, reader))
@@ -134,7 +162,9 @@ def csv_source(content: Content, encoding: str, separator: str | None) -> Source
                     yield reader.line_num, row
             except csv.Error as error:
                 where = f"{content.path}, line {reader.line_num}"
-                raise InputError(f"{where}: broken CSV: {error}.") from None
+                is_long = "field limit" in str(error)
+                cause = limits.LONG_CELL if is_long else f"broken CSV: {error}"
+                raise InputError(f"{where}: {cause}.") from None
 
     guessed = " (or pass --encoding)" * (not encoding.startswith("utf"))
     description = f"CSV in {encoding}{guessed} with {SEPARATORS.get(chosen, repr(chosen))}"

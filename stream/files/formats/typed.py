@@ -1,32 +1,27 @@
 """Files whose cells have types: workbooks, Parquet and JSON."""
 
 import io
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, time, timedelta, timezone
 from functools import partial
 from itertools import islice
 from typing import Any
 
 from stream.errors import InputError
-from stream.files.formats.cells import spelled
+from stream.files import limits
+from stream.files.formats.arrow_columns import arrow_cells, arrow_texts
+from stream.files.formats.cells import as_cell, spelled
 from stream.files.formats.json_lists import Record, flat
+from stream.files.formats.market_documents import market_source
 from stream.files.formats.nested_json import is_nested, records_in
-from stream.files.formats.source import Cell, Cells, Content, Exact, Rows, Source
-from stream.files.formats.text import lines_of
+from stream.files.formats.source import Cells, Content, Rows, Source, stem
+from stream.files.formats.text import lines_of, short_lines
+from stream.files.formats.workbook_parts import Extent, check_extent, inspect_workbook
 from stream.json_text import parse_json
 
 FIRST_VALUES = 100  # of JSON, which show whether its readings are nested
-
-
-def _cell(value: object) -> Cell:
-    if type(value) is float or type(value) is str or type(value) is int:
-        return value
-    if value is None or isinstance(value, bool):
-        return "" if value is None else str(value)
-    if isinstance(value, datetime):  # a workbook stores fractions of a day, which miss by a hair
-        return (value + timedelta(seconds=0.5)).replace(microsecond=0)
-    return value if isinstance(value, (date, time, timedelta)) else str(value)
+CALLBACK = re.compile(r"\s*(/\*\*/\s*)?[\w$.]+\s*\((?=\s*([\[{]|$))")  # which JSONP calls
 
 
 def typed_source(
@@ -39,91 +34,59 @@ def typed_source(
 
 
 def workbook_source(content: Content, wanted: str | None) -> Source:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
-    try:
-        with content.open() as file:
-            book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
+    serial_days = inspect_workbook(content, wanted)
+    with content.open() as file:
+        stored = io.BytesIO(file.read())
+    with _reading_workbook(content):
+        book = CalamineWorkbook.from_filelike(stored)
         if wanted is not None and wanted not in book.sheet_names:
             known = ", ".join(book.sheet_names)
             raise InputError(f'{content.path}: there is no sheet "{wanted}". It has: {known}.')
         sheets = [
             book.get_sheet_by_name(name) for name in ([wanted] if wanted else book.sheet_names)
         ]
-    except CalamineError as error:
-        raise InputError(f"{content.path}: the workbook cannot be read ({error}).") from None
-    sheet = max(sheets, key=lambda sheet: sheet.height)
+        sheet = max(sheets, key=lambda sheet: sheet.height)
+        rows, columns = (last + 1 for last in sheet.end or (0, 0))
+        check_extent(content, sheet.name, Extent(rows, columns, sheet.height * sheet.width))
+        cells = sheet.to_python(skip_empty_area=False)
     others = ", ".join(f'"{other.name}"' for other in sheets if other.height and other is not sheet)
-    cells = sheet.to_python(skip_empty_area=False)
     return typed_source(
         f'sheet "{sheet.name}" of a workbook' + f" (not {others}: see --sheet)" * bool(others),
-        lambda: ((number, list(map(_cell, row))) for number, row in enumerate(cells, 1)),
+        lambda: ((number, list(map(as_cell, row))) for number, row in enumerate(cells, 1)),
         unit="row",
+        serial_days=serial_days,
     )
 
 
-def _arrow_texts(column: Any) -> list[str]:
-    import pyarrow as pa
-
-    kind = column.type
-    if pa.types.is_nested(kind) or pa.types.is_duration(kind):
-        return [spelled(_cell(value)) for value in column.to_pylist()]
-    is_number = pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-    cells = column.cast(pa.string()).fill_null("").to_pylist()
-    return list(map(Exact, cells) if is_number else cells)
-
-
-def _arrow_cells(column: Any) -> Cells:
-    import pyarrow as pa
-
-    kind = column.type
-    if pa.types.is_timestamp(kind):
-        return _arrow_times(column)
-    if pa.types.is_float32(kind) or pa.types.is_decimal(kind):
-        # By way of its shortest digits, or 0.1 in 32 bits would become 0.10000000149.
-        column = column.cast(pa.string()).cast(pa.float64())
-    elif not (pa.types.is_float64(kind) or pa.types.is_integer(kind)):
-        return _arrow_texts(column)
-    cells: list[Cell] = column.fill_null(0).to_numpy().tolist()
-    return _with_nulls(cells, column)
+@contextmanager
+def _reading_workbook(content: Content) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # Rust's panic is no Exception, and cannot be imported
+        raise InputError(f"{content.path}: the workbook cannot be read ({error}).") from None
 
 
-def _arrow_times(column: Any) -> Cells:
-    """Return datetimes. Each has a fixed offset or none, so that a repeated hour's two differ."""
-    import pyarrow.compute as pc
+def arrow_source(description: str, batches: Callable[[], Iterable[Any]], where: str = "") -> Source:
+    from pyarrow import ArrowException
 
-    local = pc.local_timestamp(column) if column.type.tz else column
-    walls = local.fill_null(0).to_numpy().astype("datetime64[us]")
-    cells = walls.tolist()
-    if set(map(type, cells)) != {datetime}:  # a year that Python lacks
-        return _arrow_texts(column)
-    if column.type.tz:
-        offsets = (walls - column.fill_null(0).to_numpy().astype("datetime64[us]")).tolist()
-        zones = {offset: timezone(offset) for offset in set(offsets)}
-        cells = [
-            datetime.combine(wall, wall.time(), zones[offset])
-            for wall, offset in zip(cells, offsets, strict=True)
-        ]
-    return _with_nulls(cells, column)
-
-
-def _with_nulls(cells: list[Cell], column: Any) -> Cells:
-    if column.null_count:
-        for place in column.is_null().to_numpy(zero_copy_only=False).nonzero()[0].tolist():
-            cells[place] = ""
-    return cells
-
-
-def arrow_source(description: str, batches: Callable[[], Iterable[Any]]) -> Source:
     def rows(cells: Callable[[Any], Cells]) -> Iterator[tuple[int, list[Any]]]:
         number = 0
-        for batch in batches():
-            if not number:
-                yield 0, [name.partition("__index_level_")[0] for name in batch.schema.names]
-            for number, row in enumerate(zip(*map(cells, batch.columns), strict=True), number + 1):  # noqa: B020
-                yield number, list(row)
+        try:
+            for batch in batches():
+                if not number:
+                    yield 0, [name.partition("__index_level_")[0] for name in batch.schema.names]
+                for row in zip(*map(cells, batch.columns), strict=True):
+                    yield (number := number + 1), list(row)
+        except InputError:
+            raise
+        except (ArrowException, ValueError, OverflowError) as error:
+            raise InputError(f"{where or description} cannot be read ({error}).") from None
 
-    text, typed = partial(rows, _arrow_texts), partial(rows, _arrow_cells)
+    text, typed = partial(rows, arrow_texts), partial(rows, arrow_cells)
     return Source(description, text, has_header=True, unit="row", typed=typed)
 
 
@@ -133,11 +96,19 @@ def parquet_source(content: Content) -> Source:
     def batches() -> Iterator[Any]:
         with content.open() as file:
             try:
-                yield from pyarrow.parquet.ParquetFile(file).iter_batches(8192)
-            except (pyarrow.ArrowException, OSError) as error:
-                raise InputError(f"{content.path}: the Parquet cannot be read ({error}).") from None
+                stored = pyarrow.parquet.ParquetFile(file, coerce_int96_timestamp_unit="us")
+                # Spark and Hive store moments so. The type has no way to say that it is UTC.
+                in_utc = {own.path for own in stored.schema if own.physical_type == "INT96"}
+                schema = pyarrow.schema(
+                    own.with_type(pyarrow.timestamp("us", "UTC")) if own.name in in_utc else own
+                    for own in stored.schema_arrow
+                )
+                for batch in stored.iter_batches(8192):
+                    yield batch.cast(schema) if in_utc else batch
+            except OSError as error:  # Arrow's word for a damaged page
+                raise ValueError(error) from None
 
-    return arrow_source("Parquet", batches)
+    return arrow_source("Parquet", batches, f"{content.path}: the Parquet")
 
 
 def is_filled(line: str) -> bool:
@@ -148,18 +119,28 @@ def is_filled(line: str) -> bool:
 def _json_values(content: Content, encoding: str) -> Iterator[tuple[int, Any]]:
     """Yield the value on each line, or the one that takes them all, with its first line."""
     with lines_of(content, encoding) as lines:
-        filled = ((n, line) for n, line in enumerate(lines, 1) if is_filled(line))
+        is_large = content.size > limits.LARGEST_DOCUMENT
+        numbered = enumerate(short_lines(content, lines) if is_large else lines, 1)
+        filled = ((n, line) for n, line in numbered if is_filled(line))
         for place, (number, line) in enumerate(filled):
             try:
                 try:
                     body = parse_json(line.encode())
                 except InputError:
-                    if place:
+                    if place or is_large:
                         raise
-                    body = parse_json((line + "".join(rest for _, rest in filled)).encode())
+                    body = _whole(line + "".join(rest for _, rest in filled))
             except InputError as error:
+                if not place:
+                    content.check_document()
                 raise InputError(f"{content.path}, line {number}: {error}.") from None
             yield number, body
+
+
+def _whole(text: str) -> Any:
+    if call := CALLBACK.match(text):
+        text = text[call.end() :].rstrip("; \t\r\n").removesuffix(")")
+    return parse_json(text.encode())
 
 
 @contextmanager
@@ -171,7 +152,7 @@ def _naming(content: Content) -> Iterator[None]:
 
 
 def json_source(content: Content, encoding: str) -> Source:
-    """Read JSON Lines, an array of objects, or a document with lists of readings in it."""
+    """Read JSON Lines, an array of objects, or a document with readings in it."""
 
     def objects() -> Iterator[tuple[int, dict[str, object]]]:
         for number, body in _json_values(content, encoding):
@@ -180,25 +161,45 @@ def json_source(content: Content, encoding: str) -> Source:
                     raise InputError(f"{content.path}, line {number}: expected a JSON object.")
                 yield number, flat(element)
 
-    def rows() -> Iterator[tuple[int, Cells]]:
-        yield 1, names
-        for number, cells in enumerate(records, 1) if records else objects():
-            yield number, [_cell(cells.get(name)) for name in names]
-
-    first = [body for _, body in islice(_json_values(content, encoding), FIRST_VALUES)]
+    values = _json_values(content, encoding)
+    first = [body for _, body in islice(values, FIRST_VALUES)]
     with _naming(content):
         nested = is_nested(first)
-    records: list[Record] = []
     if not nested:
-        names = list({name: None for _, cells in objects() for name in cells})
-        return typed_source("JSON Lines", rows, has_header=True)
-    whole = first if len(first) < FIRST_VALUES else [b for _, b in _json_values(content, encoding)]
+        return _table_of(content, "JSON Lines", objects)
+    content.check_document()
+    whole = [*first, *(body for _, body in values)]
+    if source := document_source(content, whole[0] if len(whole) == 1 else whole, "a JSON"):
+        return source
+    raise InputError(
+        f"{content.path}: this is not JSON Lines, and no list in it has times and numbers. "
+        'Write one object on each line, such as {"series": "a", "ts": 1772366400, "value": 1}.'
+    )
+
+
+def document_source(content: Content, document: Any, kind: str) -> Source | None:
+    """Return the readings in the objects and arrays of JSON or XML, if there are any."""
+    if source := market_source(content, document, stem(content.path)):
+        return source
     with _naming(content):
-        records = records_in(whole[0] if len(whole) == 1 else whole)
+        records = records_in(document) if isinstance(document, dict | list) else []
     if not records:
-        raise InputError(
-            f"{content.path}: this is not JSON Lines, and no list in it has times and numbers. "
-            'Write one object on each line, such as {"series": "a", "ts": 1772366400, "value": 1}.'
-        )
-    names = list({name: None for cells in records for name in cells})
-    return typed_source("a JSON document", rows, has_header=True, unit="record")
+        return None
+    return _table_of(content, f"{kind} document", lambda: enumerate(records, 1), unit="record")
+
+
+def _table_of(
+    content: Content,
+    description: str,
+    records: Callable[[], Iterable[tuple[int, Record]]],
+    **traits: Any,
+) -> Source:
+    def rows() -> Iterator[tuple[int, Cells]]:
+        yield 1, names
+        for number, cells in records():
+            yield number, [as_cell(cells.get(name)) for name in names]
+
+    names = list({name: None for _, cells in records() for name in cells})
+    if len(names) > limits.MOST_COLUMNS:
+        raise InputError(f"{content.path}: {limits.MANY_COLUMNS}.")
+    return typed_source(description, rows, has_header=True, **traits)

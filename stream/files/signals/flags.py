@@ -17,7 +17,8 @@ FLAG_NAME = re.compile(
 )
 # What a yes means in a column of yes and no, by the column's name.
 _YES: dict[str, tuple[SourceQuality | None, SourceQuality | None]] = {
-    "estimat|substitut|interpolat|questionable|suspect": ("uncertain", None),
+    "estimat": ("estimated", None),
+    "substitut|interpolat|questionable|suspect": ("uncertain", None),
     r"\b(bad|invalid)\b": ("bad", None),
     r"\b(good|valid|quality)\b": (None, "bad"),
 }
@@ -30,8 +31,8 @@ _NO_FLAG = {"", "-", "--", "n/a", "na", "nan", "none", "null"}
 _PORTALS: dict[SourceQuality | None, str] = {
     None: r"read|metered|g|r|w|uitgelezen|gevalideerd|gemeten|lu|validée?|r[ée]el(le)?|mesurée?"
     r"|wahrer wert|gemessen|gültig|effettiv[oa]|reale|no consumption|geen verbruik",
-    "uncertain": r"u|est|geschat|berekend|estim(ée?|ad[oa])|stimat[oa]|ersatzwert|geschätzt"
-    r"|vorläufig(er wert)?|provisional",
+    "uncertain": r"u|berekend|ersatzwert|vorläufig(er wert)?|provisional",
+    "estimated": r"est|geschat|estim(ée?|ad[oa])|stimat[oa]|geschätzt|prognose(wert)?",
     "bad": r"b|ungültig|gestört(er wert)?|ongeldig|invalide",
 }
 _SOUND = re.compile(r"good|ok|actual|measured|metered|valid(ated)?|real|r[ée]el(le)?|gemessen")
@@ -104,7 +105,7 @@ class Flags:
         return quality
 
     def _is_yes_or_no(self) -> bool:
-        asks = any(re.search(name, self._name) for name in list(_YES)[:2])
+        asks = any(re.search(name, self._name) for name in list(_YES)[:3])
         return (
             asks or sum(self._counts[text] for text in _TRUE | _FALSE) > self._counts.total() * 0.99
         )
@@ -115,4 +116,11 @@ class Flags:
             return source_quality(code)
         if any(str(good) in self._counts for good in _OPC_DA_GOOD):
             return source_quality(code) if code else "bad"
-        return "unknown" if code else None
+        is_ua = re.search(r"opc|status ?code", self._name) or any(
+            text.lstrip("-").isdecimal() and abs(float(text)) >= _OPC_UA_LEAST
+            for text in self._counts
+        )
+        # A good status with no name has only its info bits, which start at 0x400.
+        return (
+            None if not code or (is_ua and code > 0xFF and not source_quality(code)) else "unknown"
+        )

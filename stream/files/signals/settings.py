@@ -4,11 +4,15 @@ import difflib
 import glob
 from collections.abc import Collection, Mapping
 from fnmatch import fnmatchcase
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from stream.files.signals.kinds import Signal
-from stream.settings import Settings
+from stream.settings import SeriesSettings, Settings
+
+if TYPE_CHECKING:
+    from stream.cleaning.signals.kinds import Description
 
 
 def with_signals(
@@ -27,6 +31,14 @@ def with_signals(
         if (kind, unit) != (own.kind, own.unit):
             tables.append(replace(own, match=glob.escape(name), kind=kind, unit=unit))
     return replace(settings, series=(*tables, *settings.series))
+
+
+def as_the_file_says(
+    taken_for: "Description", settings: SeriesSettings, signal: Signal | None
+) -> "Description":
+    """The cleaner needs a whole day to recognise a register, and a file may hold less."""
+    is_register = signal and signal.kind == "register" and settings.kind == "auto"
+    return taken_for._replace(kind="register") if is_register else taken_for
 
 
 def unmatched(settings: Settings, names: Collection[str]) -> list[str]:

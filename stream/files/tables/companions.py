@@ -1,17 +1,19 @@
-"""Columns that say something of the readings beside them: their quality, and their unit."""
+"""Columns that say something of the readings beside them: their quality, unit and version."""
 
 import re
 from collections import defaultdict
 from functools import partial
 from operator import itemgetter
 
+from stream.errors import InputError
 from stream.files.formats.cells import spelled
-from stream.files.formats.source import Cells
+from stream.files.formats.source import Cell, Cells
 from stream.files.headings import words
 from stream.files.signals.flags import FLAG_NAME, Flags, are_flags, is_named_as_flags
 from stream.files.signals.units import Unit, unit_in, unit_named
 from stream.files.tables.numbers import NO_VALUE, parse_number
 from stream.files.tables.table import Table
+from stream.files.times.clock import Clock
 from stream.messages import Reading
 
 UNIT_NAME = re.compile(
@@ -45,6 +47,14 @@ def is_unit_column(table: Table, place: int) -> bool:
     units = [cell for cell in cells if unit_named(cell.partition("/")[0])]
     telling = any(len(unit) > (1 if named else 2) for unit in units)  # A and B may be generators
     return telling or len(units) == len(cells) if named else telling and len(units) == len(cells)
+
+
+def updated_column(table: Table, clock: Clock) -> int | None:
+    """Return the column that says when each row's version was made."""
+    named = (
+        p for p in clock.block if p not in clock.columns and words(table.header[p]) == "updated"
+    )
+    return next(named, None)
 
 
 def companions(
@@ -83,12 +93,27 @@ def companions(
     return {place: found[place] for place in values if found[place]}
 
 
-class Companions:
-    """Gives each reading of the columns `values` its flag, and its series' first unit."""
+def _unit_above(table: Table, block: range, values: list[int]) -> Unit | None:
+    """Return a unit that stands alone over a table, in a column other than its readings'."""
+    for row in reversed([*table.title, *table.header_rows]):
+        filled = [place for place in block if place < len(row) and row[place].strip()]
+        if len(filled) == 1 and filled[0] not in values:
+            unit = unit_named(cell := row[filled[0]])
+            if unit and len(cell.strip()) > 1:  # a letter may be a phase
+                return unit
+    return None
 
-    def __init__(self, table: Table, values: list[int], free: list[int]) -> None:
-        self._table = table
-        free = [place for place in free if place not in values]
+
+class Companions:
+    """Gives each reading of the columns `values` its flag and version, and its series' unit."""
+
+    def __init__(self, table: Table, clock: Clock, values: list[int]) -> None:
+        self._table, self.updated = table, updated_column(table, clock)
+        taken = {*values, *clock.columns, self.updated}
+        free = [place for place in clock.block if place not in taken]
+        self._block_unit = _unit_above(table, clock.block, values)
+        self._versions = None if self.updated is None else Clock(table, [self.updated], clock.block)
+        self._version: tuple[Cell, float | None] = "", None  # the latest cell, and its time
         self.flag_columns = [place for place in free if is_flag_column(table, place)]
         self.unit_columns = [place for place in free if is_unit_column(table, place)]
         readers = {p: Flags(table.header[p], partial(table.column, p)) for p in self.flag_columns}
@@ -103,8 +128,9 @@ class Companions:
             if any(cell[-1:].isalpha() and (n := parse_number(cell)) and n.unit for cell in cells):
                 self._units[place] = place
                 table.numbers.with_mixed_units.add(place)
-        # Unless a series is watched, `complete` is needed only if rows have flags or units.
-        self.by_row, self.watched = bool(self._flags or self._units), table.kinds_said.watched
+        # Unless a series is watched, `complete` is needed only if the rows say any of this.
+        self.by_row = bool(self._flags or self._units or self._versions)
+        self.watched = table.kinds_said.watched
         self._series: dict[tuple[str, object], tuple[str, Unit | None]] = {}
 
     def state(self, series: str, place: int, key: str = "") -> None:
@@ -113,12 +139,14 @@ class Companions:
         heading = table.header[place]
         own_name = table.source.is_standard or "series" in table.header
         key = "" if own_name else key
+        above = [row[place] for row in table.header_rows if row[place] != heading]
         unit = None
         if place not in self._units:
-            above = [row[place] for row in table.header_rows if row[place] != heading]
             stated = [unit_in(heading), *(unit_named(c) or unit_in(c) for c in above[::-1])]
-            unit = next(filter(None, stated), None) or unit_in(key) or table.title_unit
-        table.kinds_said.state(series, unit, f"{key} {heading}", table.source.kinds.get(series, ""))
+            stated += [unit_in(key), self._block_unit, table.title_unit]
+            unit = next(filter(None, stated), None)
+        said = " ".join([key, heading, *above])
+        table.kinds_said.state(series, unit, said, table.source.kinds.get(series, ""))
 
     def complete(self, reading: Reading, row: Cells, place: int) -> Reading:
         for column, flags in self._flags.get(place, ()):
@@ -140,9 +168,21 @@ class Companions:
                 first = self._table.kinds_said.units[reading.series]
                 self._table.skip(f"readings in {unit} converted to {first}", spelled(row[place]))
                 reading.value = unit.convert(reading.value, first)
+        if self._versions:
+            reading.updated = self._updated(self._versions, row)
         if reading.series in self.watched:
             self._table.kinds_said.see(reading)
         return reading
+
+    def _updated(self, clock: Clock, row: Cells) -> float | None:
+        if (cell := row[clock.columns[0]]) != self._version[0]:
+            self._version = cell, None
+            try:
+                if spelled(cell).strip().lower() not in NO_VALUE:
+                    self._version = cell, clock.read(row)
+            except InputError:
+                self._table.skip('times in "updated" not understood, and ignored', spelled(cell))
+        return self._version[1]
 
     def _place(self, series: str, cell: str) -> tuple[str, Unit | None]:
         """Return the series for readings in a unit, and that unit if they need converting.

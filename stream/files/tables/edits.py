@@ -25,12 +25,12 @@ def read_edits(table: Table) -> list[Edit]:
         fields: dict[str, Any] = {
             n: row[p].strip() or None for n, p in texts.items() if p is not None
         }
+        fields["series"], fields["action"] = table.name(row, series), row[action].strip().lower()
         for name, clock in clocks.items():
             clock.ending = False
             if name == "start" or row[clock.columns[0]].strip(BLANK):
-                fields[name] = to_datetime(clock.read(row))
+                fields[name] = to_datetime(clock.read(row, fields["series"]))
         fields["value"] = None if value is None else table.number(row, value)
-        fields["series"], fields["action"] = table.name(row, series), row[action].strip().lower()
         try:
             edits.append(Edit(**fields))
         except InputError as error:

@@ -27,7 +27,8 @@ def read_events(table: Table) -> list[Event]:
     start.ending = end.ending = False
     events = []
     for row in table:
-        event = Event(table.name(row, series), start.read(row), end.read(row))
+        name = table.name(row, series)
+        event = Event(name, start.read(row, name), end.read(row, name))
         if event.end <= event.start:
             raise table.error("the event does not end after it starts")
         events.append(event)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 from typing import Literal
 
 from stream.files.formats.cells import is_epoch, unwrapped
@@ -15,6 +15,8 @@ from stream.files.times.dates import shape_of
 
 Kind = Literal["date", "clock", "number", "text", "empty"]
 FEWEST_ROWS = 3  # of a table; a title block may have a date and a number in a row or two
+MOST_NOTED = 10  # rows of a note that have a date and a number. More are a table of readings.
+MOST_EDGES = 10  # empty columns that are tried. Tables with more stand side by side.
 TOTAL = re.compile(
     r"\W*((grand|sub)? ?total|sum|gesamt|somm|average|mean|avg|min|max|count|end of)"
 )
@@ -55,6 +57,14 @@ def is_aside(row: Row, *, dated: bool) -> bool:
     if any(TOTAL.match(cell.lower()) for cell in filled[:2]) and not any(map(is_epoch, row)):
         return True
     return "number" not in kinds if dated else kinds == {"text"} and len(filled) == 1 < len(row) + 1
+
+
+def is_day_title(row: Row) -> bool:
+    """Say whether a row has nothing but a date, as above each day's rows."""
+    filled = [cell for cell in row if cell.strip()]
+    return len(filled) == 1 and bool(
+        (stamp := shape_of(filled[0])) and stamp.day and not stamp.seconds
+    )
 
 
 def date_place(row: Row) -> int | None:
@@ -109,6 +119,10 @@ def find_header(rows: Sequence[Row]) -> int | None:
         names += bool(dates) and dates[0] < len(row) and not row[dates[0]].strip()
         return names * (has_words or bool(dates)), timed, len(row) == width, place
 
+    def merit_among_names(place: int) -> tuple[int, bool]:
+        """A name such as PJM-DAY is no heading of times."""
+        return merit(place)[0], "series" in map(words, rows[place])
+
     def is_typical(row: Row) -> bool:
         alike = len(row) == width and all(kind_of(row[p]) == kinds[p] for p in used)
         return alike and bool(numbers) and is_data(row)
@@ -128,5 +142,26 @@ def find_header(rows: Sequence[Row]) -> int | None:
         if is_typical(rows[p]) or all(map(is_data, rows[p : p + 2]))
     )
     if (first := next(data, None)) is None:  # nothing but text, or no two sound rows
-        return max(range(min(len(rows), 50)), key=lambda p: (*merit(p)[:2], -p))
+        telling = merit if dates or numbers else merit_among_names
+        return max(range(min(len(rows), 50)), key=lambda p: (*telling(p)[:2], -p))
     return max(range(first), key=merit) if first else None
+
+
+def find_side_notes(rows: Sequence[Row]) -> tuple[int, int] | None:
+    """Return a table's header and an empty column, past which a few of its rows have notes."""
+    used = {place for row in rows for place, cell in enumerate(row) if cell.strip()}
+    edges = (
+        p
+        for p in range(min(used, default=0) + 2, max(used, default=0))
+        if p not in used and p - 1 in used
+    )
+    for edge in islice(edges, MOST_EDGES):
+        notes = [row[edge:] for row in rows if "".join(row[edge:]).strip()]
+        if len(notes) >= len(rows) / 2 or sum(map(has_reading, notes)) > MOST_NOTED:
+            continue
+        own = [place for place, row in enumerate(rows) if "".join(row[:edge]).strip()]
+        top = own[find_header([rows[place][:edge] for place in own]) or 0]
+        beside = [bool("".join(row[edge:]).strip()) for row in rows[top:]]
+        if any(beside) and not beside[0]:
+            return top, edge
+    return None

@@ -149,13 +149,15 @@ class NumberColumns:
             self._marks[-1] = (
                 decimal_mark(row[p] for row in self._table.scan() for p in numeric) or ""
             )
-        mark = mark or self._marks[-1]
+        like = self._table.like
+        mark = mark or self._marks[-1] or (like and like.decimal) or ""
         cells = [row[column].strip() for row in self._table.sample]
         if not mark and (thousands := thousands_mark(cells, self._separator)):
             mark = "." if thousands == "," else ","
             self._table.notes["thousands"] = f'"{thousands}" between thousands (or pass --decimal)'
         if not mark and commonest_mark(cells)[0] == "." and self._separator != ";":
             mark = "."
+        self._table.conventions.decimal = mark or self._table.conventions.decimal
         if mark == ",":
             self._table.notes["decimal"] = "decimal commas"
         return mark

@@ -1,19 +1,21 @@
 """Files of load readings: long, wide, side by side, or a day per row."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 from operator import attrgetter
 from typing import TypeVar
 
 from stream.errors import InputError
-from stream.files.formats.detect import stem
+from stream.files.formats.source import stem
 from stream.files.tables.day_rows import find_intervals, read_day_rows
 from stream.files.tables.order import Order, order_of
 from stream.files.tables.stacks.dates_above import with_dates_above
 from stream.files.tables.stacks.joining import read_stacked
 from stream.files.tables.table import Table
 from stream.files.tables.time_rows import read_time_rows
+from stream.files.times.added_up import with_both_passes
 from stream.files.times.time_columns import find_clocks
 from stream.messages import Reading, Tick
 
@@ -26,10 +28,27 @@ def default_name(table: Table) -> str:
     return stem(table.path)
 
 
+def _source(row: Reading | Tick) -> str:
+    return row.series if isinstance(row, Reading) else row.fleet
+
+
 def arranged(rows: list[Row], order: Order) -> list[Row]:
-    if order == "sorted":
-        return sorted(rows, key=attrgetter("ts"))
-    return rows[::-1] if order == "reversed" else rows
+    """Of two rows with one stamp the later stays the later version, unless all are newest first."""
+    if order != "reversed":
+        return sorted(rows, key=attrgetter("ts")) if order == "sorted" else rows
+    latest: dict[str, float] = {}
+    stray = set()  # the series in which a row is newer than the one above it
+    for row in rows:
+        if row.ts > latest.get(source := _source(row), row.ts):
+            stray.add(source)
+        latest[source] = row.ts
+    versions: dict[tuple[str, float], deque[Row]] = defaultdict(deque)
+    for row in (row for row in rows if _source(row) in stray) if stray else ():
+        versions[_source(row), row.ts].append(row)
+    return [
+        versions[source, row.ts].popleft() if (source := _source(row)) in stray else row
+        for row in reversed(rows)
+    ]
 
 
 def choose_order(table: Table, stamps: list[float]) -> Order:
@@ -43,15 +62,15 @@ def choose_order(table: Table, stamps: list[float]) -> Order:
 
 def oldest_first(rows: list[Row], table: Table | None = None) -> list[Row]:
     """Turn round a file that runs backwards, and sort a jumbled one. Any other order is kept."""
-    stamps = defaultdict(list)
+    by_source = defaultdict(list)
     for row in rows:
-        stamps[row.series if isinstance(row, Reading) else row.fleet].append(row.ts)
-    orders = {
-        choose_order(table, own) if table else order_of(own) for own in stamps.values() if own[1:]
-    }
-    return arranged(
-        rows, orders.pop() if len(orders) == 1 else "sorted" if orders else "as written"
-    )
+        by_source[_source(row)].append(row)
+    choose = partial(choose_order, table) if table else order_of
+    orders = {name: choose([row.ts for row in own]) for name, own in by_source.items() if own[1:]}
+    if len(set(orders.values())) == 1:
+        return arranged(rows, next(iter(orders.values())))
+    each = (arranged(own, orders.get(name, "as written")) for name, own in by_source.items())
+    return arranged(list(chain.from_iterable(each)), "sorted") if orders else rows
 
 
 def read_readings(table: Table) -> list[Reading]:
@@ -65,6 +84,8 @@ def each_reading(table: Table) -> Iterator[Reading]:
         table.reopen(dated)
         table.notes["dates"] = "dates from the rows above the times"
     readings = read_stacked(table, _read_table)
+    if table.timezone and not table.source.is_standard:
+        readings = with_both_passes(readings, table.timezone, table.notes)
     if (first := next(readings, None)) is None:
         raise InputError(f"{table.path}: no column holds any readings.")
     return chain([first], readings)
@@ -76,6 +97,7 @@ def _read_table(table: Table) -> Iterator[Reading]:
     if not (clocks := find_clocks(table)):
         raise table.lacks('"timestamp" column', ", nor another with dates. See --time-column")
     table.notes["times"] = clocks[0].describe()
+    clocks[0].lend_zone()
     if intervals := find_intervals(table, clocks[0]):
         return read_day_rows(table, clocks[0], intervals)
     return read_time_rows(table, clocks)

@@ -2,13 +2,14 @@
 
 import re
 import zlib
+from collections import Counter
 from dataclasses import dataclass
 
 from stream.files.formats.cells import is_epoch, unwrapped
 from stream.files.formats.source import Row
 from stream.files.headings import TIME_NAME, words
 from stream.files.signals.units import unit_in
-from stream.files.tables.companions import is_flag_column, is_unit_column
+from stream.files.tables.companions import is_flag_column, is_unit_column, updated_column
 from stream.files.tables.table import Table
 from stream.files.times.clock import Clock, part_of
 
@@ -101,8 +102,21 @@ def find_keys(table: Table, clock: Clock, candidates: list[int], *, alone: bool)
     rows = _rows_of_some_times(table, clock, candidates)
     cells = {p: [row[i + 1] for row in rows] for i, p in enumerate(candidates)}
     distinct = {p: len(set(cells[p]) - {""}) for p in candidates}
-    candidates = [p for p in candidates if 0 < distinct[p] <= max(len(rows) / 2, 1)]
-    candidates.sort(key=lambda p: table.kinds[p] != "text")
+    at_once = max(Counter(row[0] for row in rows).values(), default=1)
+
+    def could_name(place: int) -> bool:
+        """Names come again and again, unless the file has only a row or two for each."""
+        name = words(table.header[place])
+        is_word = table.kinds[place] == "text" or IDENTIFIER.fullmatch(name) or NAME.fullmatch(name)
+        few = max(at_once, min(2 * at_once, len(rows) - 1)) if at_once > 1 else 0
+        is_name = is_word and not STATUS.fullmatch(name)
+        return 0 < distinct[place] <= max(len(rows) / 2, 1, few if is_name else 0)
+
+    def demerit(place: int) -> tuple[bool, bool]:
+        may_be_the_rows = distinct[place] == len(rows) > 1 and words(table.header[place]) == "id"
+        return may_be_the_rows, table.kinds[place] != "text"
+
+    candidates = sorted(filter(could_name, candidates), key=demerit)
 
     def repeats(keys: list[int]) -> int:
         return len(rows) - len(
@@ -129,7 +143,8 @@ def find_keys(table: Table, clock: Clock, candidates: list[int], *, alone: bool)
 
 def find_columns(table: Table, clock: Clock) -> Columns:
     header, kinds = table.header, table.kinds
-    free = [p for p in clock.block if p not in (*clock.columns, clock.zone_column)]
+    taken = *clock.columns, clock.zone_column, updated_column(table, clock)
+    free = [p for p in clock.block if p not in taken]
     weather = next((p for p in free if WEATHER.fullmatch(words(header[p]))), None)
     numeric = [p for p in free if kinds[p] in ("number", "empty") and p != weather]
     values = [p for p in numeric if not _holds_labels(table, p)]

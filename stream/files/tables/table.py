@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stream.errors import InputError
+from stream.files import limits
 from stream.files.formats.cells import as_name, spelled
 from stream.files.formats.detect import open_source
 from stream.files.formats.source import Cells, Row, Rows, Source
@@ -17,6 +18,7 @@ from stream.files.signals.kinds import Kinds, Signal
 from stream.files.tables.header import (
     date_place,
     find_header,
+    find_side_notes,
     has_reading,
     is_aside,
     kind_of,
@@ -27,6 +29,7 @@ from stream.files.tables.numbers import (
     NumberColumns,
 )
 from stream.files.times.clock import Clock
+from stream.files.times.conventions import Conventions
 from stream.files.times.time_columns import OWN_NAMES, find_clocks
 
 TIME_COLUMNS = OWN_NAMES
@@ -40,7 +43,10 @@ def _key(name: str) -> str:
 
 
 class Table:
-    """Iterate over it for the rows below the header. Raises InputError for anything unreadable."""
+    """Iterate over it for the rows below the header. Raises InputError for anything unreadable.
+
+    A table that speaks of another's readings is read `like` it, where it leaves anything open.
+    """
 
     def __init__(
         self,
@@ -48,9 +54,11 @@ class Table:
         timezone: tzinfo | None = None,
         hints: Hints = Hints(),  # noqa: B008 - it is frozen
         source: Source | None = None,
+        like: Conventions | None = None,
     ) -> None:
         self.path, self.timezone, self.hints = path, timezone, hints
         self.source = source or open_source(path, hints)
+        self.conventions, self.like = Conventions(hints.dayfirst, hints.decimal), like
         self.assumed_utc = False
         self.notes: dict[str, str] = {}  # what was understood, by subject
         self.skipped: dict[str, tuple[int, str]] = {}  # how many of a kind, and the first
@@ -67,7 +75,7 @@ class Table:
     def reopen(self, source: Source) -> None:
         """Read the same file from another source."""
         self.source, self.flag_columns = source, {}
-        self.notes.clear()
+        self.notes.pop("header", None)
         self._read_top()
 
     def _filled(self) -> Rows:
@@ -78,9 +86,17 @@ class Table:
         """What the file says that its series measure. Complete once its readings have been read."""
         return self.kinds_said.signals() | self.parts_signals
 
+    def _within_limits(self, pair: tuple[int, Row]) -> tuple[int, Row]:
+        self.line, row = pair
+        if len(row) > limits.MOST_COLUMNS:
+            raise self.error(limits.MANY_COLUMNS)
+        if max(map(len, row)) > limits.LONGEST_CELL:
+            raise self.error(limits.LONG_CELL)
+        return pair
+
     def _top(self) -> list[tuple[int, Row]]:
         """Return the first filled rows: a sample of the table, below however long a preamble."""
-        filled = self._filled()
+        filled = map(self._within_limits, self._filled())
         top = list(islice(filled, SAMPLE))
         if len(top) == SAMPLE and not self.source.has_header:
             is_preamble = all(kind_of(row[0]) == "text" for _, row in top[-200::20])
@@ -96,6 +112,10 @@ class Table:
     def _read_top(self) -> None:
         if not (top := self._top()):
             raise InputError(f"{self.path}: the file is empty.")
+        if not self.source.has_header and (noted := find_side_notes([row for _, row in top])):
+            self.source = self.source.cut(top[noted[0]][0], noted[1])
+            self.notes["side"] = f"notes to the right of column {noted[1]} left out"
+            top = self._top()
         lines, rows = [line for line, _ in top], [row for _, row in top]
         if (wanted := self.hints.header_row) is None or self.source.has_header:
             place = 0 if self.source.has_header else find_header(rows)
@@ -181,6 +201,10 @@ class Table:
                 if self._is_aside(row):
                     self.skip("skipped rows with no data", " ".join(row))
                     continue
+                if self._has_note(row):
+                    self.skip("notes beside the table", " ".join(row[width:]))
+                    if not "".join(row := row[:width]).strip(BLANK):
+                        continue
                 if "".join(row[width:]).strip() or (len(row) < width and not self._ragged):
                     raise self.error(f"{len(row)} cells, but the header has {width}")
                 cells += [""] * (width - len(row))
@@ -188,6 +212,11 @@ class Table:
             yield cells
         if not found and not self.break_line:
             raise InputError(f"{self.path}: there are no rows below the header.")
+
+    def _has_note(self, row: Row) -> bool:
+        """Say whether a row has words or a lone figure past an empty column at the table's edge."""
+        beside = row[self._width :]
+        return bool("".join(beside).strip()) and not beside[0].strip() and not has_reading(beside)
 
     def _goes_on(self, row: Row) -> bool:
         """Say whether a row has this table's date, or only that of a longer table at its side."""

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from operator import itemgetter
 
+from stream.errors import InputError
 from stream.files.formats.cells import spelled
-from stream.files.formats.detect import stem
-from stream.files.formats.source import Cells
+from stream.files.formats.source import Cells, stem
 from stream.files.headings import words
 from stream.files.tables.companions import Companions
+from stream.files.tables.header import is_day_title
 from stream.files.tables.names import series_names
 from stream.files.tables.series_columns import Columns, find_columns
 from stream.files.tables.table import Table
@@ -22,10 +23,7 @@ def read_time_rows(table: Table, clocks: list[Clock]) -> Iterator[Reading]:
     if not (values := [place for columns in blocks.values() for place in columns.values]):
         raise table.lacks('"value" column', ", nor another with numbers. See --value-column")
     names = series_names(table.header, table.header_rows, table.sample, values)
-    beside = {
-        clock: Companions(table, own.values, [p for p in clock.block if p not in clock.columns])
-        for clock, own in blocks.items()
-    }
+    beside = {clock: Companions(table, clock, own.values) for clock, own in blocks.items()}
     _describe(table, blocks, beside.values(), names)
     if len(blocks) == 1:
         ((clock, columns),) = blocks.items()
@@ -53,6 +51,7 @@ def _describe(
         "readings in": list(names),
         "quality in": [place for own in beside for place in own.flag_columns],
         "units in": [place for own in beside for place in own.unit_columns],
+        "versions' times in": [own.updated for own in beside if own.updated is not None],
         "temperature in": [own.weather for own in blocks.values() if own.weather is not None],
     }
     used = {*chain(*roles.values()), *(p for c in blocks for p in (*c.columns, c.zone_column))}
@@ -92,18 +91,23 @@ def _read_block(
     key, series = ("", []) if keys else series_of("")
     known: dict[object, tuple[str, list[tuple[int, str]]]] = {}
     for row in rows:
-        if key_cells:
-            try:
-                key, series = known[key_cells(row)]
-            except KeyError:
-                key = "/".join(table.name(row, place) for place in keys)
-                key, series = known[key_cells(row)] = series_of(key)
         try:
+            if key_cells:
+                try:
+                    key, series = known[key_cells(row)]
+                except KeyError:
+                    key = "/".join(table.name(row, place) for place in keys)
+                    key, series = known[key_cells(row)] = series_of(key)
             ts = time(row, key)
         except SkippedTimeError:
             if any(number(row, place) is not None for place in values):
                 raise
             continue  # an empty row stands in for the hour that the clocks skipped
+        except InputError:
+            if not is_day_title(texts := list(map(spelled, row))):
+                raise
+            table.skip("skipped rows with no data", " ".join(texts))
+            continue
         if weather is not None and (warmth := number(row, weather)) is not None and in_fahrenheit:
             warmth = (warmth - 32) / 1.8
         for place, name in series:

@@ -11,12 +11,14 @@ from stream.files.formats.cells import is_epoch, spelled, unwrapped
 from stream.files.formats.source import Cell, Cells
 from stream.files.headings import words
 from stream.files.times.changes import Changes
-from stream.files.times.dates import FIRST_DAY, Stamp, is_day_first, parse_stamp
+from stream.files.times.dates import FIRST_DAY, Stamp, is_day_first, parse_stamp, shape_of
 from stream.files.times.numbered import NumberedParts
+from stream.files.times.offsets import Offsets
 from stream.files.times.timed_table import TimedTable
 from stream.files.times.zones import (
     ABBREVIATIONS,
     EPOCH,
+    REPEAT_MARKS,
     LocalClock,
     named_zone,
     steady_offset,
@@ -36,7 +38,6 @@ ENDING = re.compile(r"\b(ending|end|he|bis|fin|to|until|tot|ende)\b|hourending")
 _ORDER = re.compile(r"(?<![-/.y])((?P<day>dd|tt|jj)[-/.]mm|mm[-/.]dd)[-/.][yja]{2}", re.IGNORECASE)
 WALL_EPOCH = datetime.fromisoformat("1970-01-01")
 REMEMBERED = 4096  # cells: more than a day has minutes
-SERIAL_DAYS = 25_569  # a spreadsheet's number for 1970-01-01
 
 
 def part_of(table: TimedTable, place: int) -> str | None:
@@ -57,6 +58,11 @@ def _since_1970(seconds: float, zone: str) -> Stamp:
     return Stamp(date.fromordinal(FIRST_DAY + int(seconds // DAY)), seconds % DAY, zone)
 
 
+def _check_day(day: int) -> None:
+    if not 0 <= day < timestamps.LATEST // DAY:
+        raise InputError("the date is before 1970 or after 9998")
+
+
 class Clock:
     """Reads a row's time from `columns`, for the values in the columns of `block`."""
 
@@ -72,7 +78,8 @@ class Clock:
         self._main = self._parts.get("date", columns[0])
         heading = " ".join(table.header[p] for p in columns)
         self.zone_column = next(filter(self._holds_zones, self.block), None)
-        self.zone = zone_in_heading(heading) or table.timezone
+        self.zone = (stated_zone := zone_in_heading(heading)) or table.timezone
+        self._stated_zone, self._like = stated_zone, None if stated_zone else table.like
         cells = [" ".join(row[p] for p in columns) for row in table.sample]
         self.ending = table.hints.hour_ending
         if self.ending is None:
@@ -86,12 +93,21 @@ class Clock:
         )
         self._serial = any(is_serial(row[self._main]) for row in table.sample[:1])
         self._plain = len(columns) == 1 and self.zone_column is None and not self._ranges
+        self._plain &= self._like is None
+        self._offsets = Offsets(table, self.stamp)
+        stamps = (shape_of(row[p]) for row in table.sample[::-20] for p in columns)
+        self._has_offsets = any(stamp and stamp.zone not in ("", *REPEAT_MARKS) for stamp in stamps)
+        self._has_bare = False  # stamps that have been taken as UTC
         self._last: tuple[Cell, float] = "\0", 0.0
         # A date, a time of day or a long table's stamp comes again and again.
         self._parse = lru_cache(REMEMBERED)(self._parse_text)
         self._evenings: dict[str, float] = {}
         self._changes = Changes(table, self._main, self.stamp)
         self._hours: dict[date, set[int]] = {}
+
+    def lend_zone(self) -> None:
+        """Make the zone in its heading that of the table's edits and events too."""
+        self._table.conventions.zone = self._stated_zone
 
     def describe(self) -> str:
         names = " and ".join(f'"{self._table.header[p]}"' for p in self.columns)
@@ -117,10 +133,12 @@ class Clock:
         found = table.hints.dayfirst
         if found is None:
             dated = {self._main, *(p for p, kind in enumerate(table.kinds) if kind == "date")}
-            found = is_day_first(row[p] for row in table.scan() for p in dated)
+            usual = table.like.dayfirst if table.like else None
+            found = is_day_first((row[p] for row in table.scan() for p in dated), usual)
         if found is None and (stated := _ORDER.search(table.header[self._main])):
             found = bool(stated["day"])
         if found is not None:
+            table.conventions.dayfirst = found
             table.notes["order"] = "day first" if found else "month first"
         return found
 
@@ -171,6 +189,8 @@ class Clock:
             return timestamps.from_epoch(float(text) if "." in text else int(text))
         else:
             return None
+        if (moment.tzinfo is not None) != self._has_offsets:
+            return None
         if moment.tzinfo is not None:
             seconds = (moment - EPOCH).total_seconds()
             return seconds if 0 <= seconds < timestamps.LATEST else timestamps.from_datetime(moment)
@@ -178,7 +198,7 @@ class Clock:
         if not DAY <= wall < timestamps.LATEST:
             return None
         if self.zone is None:
-            self._table.assumed_utc = True
+            self._table.assumed_utc = self._has_bare = True
             return wall
         offset = steady_offset(int(wall // DAY), self.zone)
         return None if offset is None else wall - offset
@@ -188,7 +208,8 @@ class Clock:
         if self._ranges:
             text = re.sub(r"(?<=:\d\d)-\d\d?:\d\d$", "", text)
         if self._serial and is_serial(text):
-            return _since_1970(round((float(text.replace(",", ".")) - SERIAL_DAYS) * DAY), "")
+            days = float(text.replace(",", ".")) - self._table.source.serial_days
+            return _since_1970(round(days * DAY), "")
         if is_epoch(text):
             return _since_1970(timestamps.from_epoch(float(text)), "UTC")
         if (stamp := parse_stamp(text, self._dayfirst)) is None:
@@ -231,11 +252,28 @@ class Clock:
                     continue
         return self._hours[day] in (set(range(1, 24)), set(range(1, 26)))
 
+    def _zone_for(self, written: tzinfo | None, wall: float, source: str) -> tzinfo | None:
+        if written:
+            if self.zone_column is not None:
+                self._table.conventions.see_zone(source, wall, written)
+            if not self._has_offsets and self._has_bare:
+                self._offsets.check_none_needed()
+            self._has_offsets = True
+            return written
+        if self._like:
+            return self._like.zone_at(source, wall) or self.zone
+        if self._has_offsets and not self._stated_zone:
+            return self._offsets.zone_of(int(wall // DAY), self.zone)
+        self._has_bare |= self.zone is None
+        return self.zone
+
     def _read_parts(self, row: Cells, source: str) -> float:
         day, seconds, written = self.stamp(row)
         assert day
-        zone = named_zone(written, self._table.timezone, day.year) or self.zone
         number, seconds = day.toordinal() - FIRST_DAY, seconds or 0
+        _check_day(number)
+        zone = named_zone(written, self._table.timezone, day.year)
+        zone = self._zone_for(zone, number * DAY + seconds, source)
         if "clock" in self._parts:  # some write the day's last reading as 00:00 of that day
             if not seconds and self._evenings.get(source) == number and not self._local.backwards:
                 seconds = DAY
@@ -251,8 +289,7 @@ class Clock:
         self, day: int, seconds: float, zone: tzinfo | None, source: str, *, counted: bool = False
     ) -> float:
         """Return epoch seconds for a time on the local clock, or `counted` from local midnight."""
-        if not 0 <= day < timestamps.LATEST // DAY:
-            raise InputError("the date is before 1970 or after 9998")
+        _check_day(day)
         self._table.assumed_utc |= zone is None
         if counted:
             midnight = datetime.fromtimestamp(day * DAY, UTC).replace(tzinfo=zone or UTC)

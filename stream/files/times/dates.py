@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
 from stream.errors import InputError
 
 FIRST_DAY = date(1970, 1, 1).toordinal()
+NEXT_DAY = " (+1)"  # after a time of day, as in a timetable
 # How each month starts in English, German, French, Spanish, Italian, Dutch and Portuguese.
 MONTHS = (
     "jan|ene|gen",
@@ -127,6 +128,11 @@ def parse_stamp(text: str, dayfirst: Callable[[str], bool]) -> Stamp | None:
     """
     if len(text) > 100:
         return None
+    if text.endswith(NEXT_DAY):
+        stamp = parse_stamp(text.removesuffix(NEXT_DAY), dayfirst)
+        if not (stamp and stamp.day and stamp.day < date.max):
+            return None
+        return stamp._replace(day=stamp.day + timedelta(1))
     if (hours := _HOURS.fullmatch(text)) and (int(hours[2]) - int(hours[1])) % 24 == 1:
         text = f"{hours[1]}:00"
     if _LETTER.search(text, 1) and (found := _ODDITY.search(text)):
@@ -162,8 +168,8 @@ def shape_of(text: str) -> Stamp | None:
     return None
 
 
-def is_day_first(cells: Iterable[str]) -> bool | None:
-    """Say in which order a file has day and month, if anything in it settles that."""
+def is_day_first(cells: Iterable[str], usual: bool | None = None) -> bool | None:
+    """Say in which order a file has day and month. Only a day over 12 beats the `usual` one."""
     dates, count, marks = set(), 0, set()
     for found in filter(None, map(_NUMERIC.search, cells)):
         first, second = int(found[1]), int(found[3])
@@ -172,6 +178,8 @@ def is_day_first(cells: Iterable[str]) -> bool | None:
         dates.add((_year(found[4]), first, second))
         marks.add(found[2])
         count += 1
+    if usual is not None:
+        return usual
     if len(dates) > 1 and count >= 12 * (len(dates) - 1) and all(a * b for _, a, b in dates):
         for dayfirst in (True, False):  # readings run on from one day into the next
             days = [date(y or 1, *((b, a) if dayfirst else (a, b))) for y, a, b in dates]

@@ -5,11 +5,13 @@ from datetime import tzinfo
 from typing import Protocol
 
 from stream.errors import InputError
-from stream.files.formats.source import Row
+from stream.files.formats.source import Row, Source
 from stream.files.hints import Hints
+from stream.files.times.conventions import Conventions
 
 
 class TimedTable(Protocol):
+    source: Source
     header: list[str]
     sample: list[Row]  # its first rows
     hints: Hints
@@ -17,6 +19,8 @@ class TimedTable(Protocol):
     notes: dict[str, str]
     assumed_utc: bool
     is_joined: bool  # from tables that stand one under another
+    conventions: Conventions  # its own
+    like: Conventions | None  # those of the readings that it speaks of
 
     @property
     def kinds(self) -> Sequence[str]: ...

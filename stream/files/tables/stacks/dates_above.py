@@ -8,7 +8,7 @@ from stream.errors import InputError
 from stream.files.formats.source import Row, Rows, Source
 from stream.files.tables.header import kind_of
 from stream.files.tables.table import Table
-from stream.files.times.dates import dates_within, shape_of
+from stream.files.times.dates import NEXT_DAY, dates_within, shape_of
 from stream.timestamps import DAY, HOUR
 
 _OF_THE_FILE = re.compile(r"creat|export|generat|print|download|updat|erstellt", re.IGNORECASE)
@@ -56,8 +56,15 @@ def _dated(table: Table, run: list[tuple[int, Row]], column: int, days: list[str
         if run[1:] and not seconds[place] and seconds[beside] >= 23 * HOUR
     }
     seconds = [DAY if place in ends else own for place, own in enumerate(seconds)]
-    if any(abs(later - own) > 22 * HOUR for own, later in pairwise(seconds)):
-        raise InputError(f"{where}: the times below {days[0]} run into another day. {advice}")
+    jumps = [p for p, (a, b) in enumerate(pairwise(seconds), 1) if abs(b - a) > 12 * HOUR]
+    tomorrow = range(0)
+    if any(abs(seconds[p] - seconds[p - 1]) > 22 * HOUR for p in jumps):
+        # A trading day may start at 04:30, say. Any longer run could have its date anywhere.
+        is_rising = seconds[jumps[0]] < seconds[jumps[0] - 1]
+        tomorrow = range(jumps[0], len(run)) if is_rising else range(jumps[0])
+        first, last = (seconds[0], seconds[-1])[:: 1 if is_rising else -1]
+        if jumps[1:] or last > first or ends:
+            raise InputError(f"{where}: the times below {days[0]} run for over a day. {advice}")
     for place, (line, row) in enumerate(run):
-        time = "24:00" if place in ends else row[column].strip()
+        time = "24:00" if place in ends else row[column].strip() + NEXT_DAY * (place in tomorrow)
         yield line, [*row[:column], f"{days[0]} {time}", *row[column + 1 :]]

@@ -11,8 +11,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, count, islice
 from typing import IO
 
-from stream.files.formats.detect import stem
-from stream.files.formats.source import Cells
+from stream.files.formats.source import Cells, stem
 from stream.files.formats.typed import typed_source
 from stream.files.signals.kinds import Signal
 from stream.files.tables.header import date_place, has_reading
@@ -77,7 +76,7 @@ class _Group:
         if hints.header_row and hints.header_row not in (line for line, _ in top):
             hints = replace(hints, header_row=None)
         table = Table(whole.path, whole.timezone, hints, source)
-        table.is_joined = True
+        table.is_joined, table.conventions = True, whole.conventions
         return table
 
     def numbered(self, table: Table, read: Reader) -> Iterator[tuple[int, Reading]]:

@@ -1,0 +1,1 @@
+"""What the messages of other systems mean beyond their JSON or Avro."""
