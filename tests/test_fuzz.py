@@ -109,3 +109,14 @@ def test_files(tmp_path_factory, table):
     path.write_text("\n".join(map(";".join, [table[0], *table[1]])), errors="replace")
     with suppress(InputError):
         assert read_readings(Table(path, timestamps.UTC))
+
+
+# The smallest forms of the files on which a coverage-guided fuzzer ended in a traceback.
+FOUND = [b"Time,MW,,,\n22:00,1\n01:00,4\n02:00,4\n"]
+
+
+@pytest.mark.parametrize("content", FOUND, ids=range(len(FOUND)))
+def test_a_file_that_once_crashed_a_reader_is_refused(tmp_path, content):
+    (path := tmp_path / "found").write_bytes(content)
+    with pytest.raises(InputError):
+        read_readings(Table(path))

@@ -112,6 +112,14 @@ def test_plain_records_are_read(table, record):
     assert opened.signals["a"] == Signal("energy", "kWh")
 
 
+def test_a_days_count_of_records_is_no_part_of_a_name(table):
+    def day(hours):
+        rows = "".join(f'<r time="{at(n, ISO)}">{LOAD[n]}</r>' for n in hours)
+        return f"<day><count>{len(hours)}</count>{rows}</day>"
+
+    assert by_series(table(f"<a>{day(range(23))}{day(range(23, 48))}</a>")) == {"meter": LOAD}
+
+
 def test_an_austrian_substitute_is_flagged(table):
     rows = (f"<EP><DTF>{at(n, ISO)}</DTF><MM>L{n}</MM><BQ>0.1</BQ></EP>" for n in (1, 2, 3))
     opened = table(f"<Record>{''.join(rows)}</Record>")

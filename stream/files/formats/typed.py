@@ -17,7 +17,7 @@ from stream.files.formats.market_documents import market_source
 from stream.files.formats.nested_json import is_nested, records_in
 from stream.files.formats.source import Cells, Content, Rows, Source, stem
 from stream.files.formats.text import lines_of, short_lines
-from stream.files.formats.workbook_parts import Extent, check_extent, inspect_workbook
+from stream.files.formats.workbook_parts import check_loaded, inspect_workbook
 from stream.json_text import parse_json
 
 FIRST_VALUES = 100  # of JSON, which show whether its readings are nested
@@ -48,8 +48,7 @@ def workbook_source(content: Content, wanted: str | None) -> Source:
             book.get_sheet_by_name(name) for name in ([wanted] if wanted else book.sheet_names)
         ]
         sheet = max(sheets, key=lambda sheet: sheet.height)
-        rows, columns = (last + 1 for last in sheet.end or (0, 0))
-        check_extent(content, sheet.name, Extent(rows, columns, sheet.height * sheet.width))
+        check_loaded(content, sheet)
         cells = sheet.to_python(skip_empty_area=False)
     others = ", ".join(f'"{other.name}"' for other in sheets if other.height and other is not sheet)
     return typed_source(

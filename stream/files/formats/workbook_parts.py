@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 from zipfile import ZipFile
 
 from stream.errors import InputError
@@ -17,13 +17,13 @@ _FILLED_CELL = re.compile(
 )
 
 
-class Extent(NamedTuple):
+class _Extent(NamedTuple):
     rows: int
     columns: int
     filled: int
 
 
-def check_extent(content: Content, sheet: str, extent: Extent) -> None:
+def _check_extent(content: Content, sheet: str, extent: _Extent) -> None:
     area = extent.rows * extent.columns
     where = f'sheet "{sheet}" reaches to row {extent.rows:,} and column {extent.columns:,}'
     if area > max(limits.LARGEST_SPARSE_SHEET, limits.SPARSE * extent.filled):
@@ -38,6 +38,16 @@ def check_extent(content: Content, sheet: str, extent: Extent) -> None:
         )
 
 
+def check_loaded(content: Content, sheet: Any) -> None:
+    """Check a sheet of any format, before its cells become Python's objects."""
+    rows, columns = (last + 1 for last in sheet.end or (0, 0))
+    filled = 0
+    for row in sheet.iter_rows() if rows * columns > limits.LARGEST_SPARSE_SHEET else ():
+        if (filled := filled + len(row) - row.count("")) * limits.SPARSE >= rows * columns:
+            break
+    _check_extent(content, sheet.name, _Extent(rows, columns, filled))
+
+
 def _column_number(letters: bytes) -> int:
     """
     >>> _column_number(b"A"), _column_number(b"XFD")
@@ -46,7 +56,7 @@ def _column_number(letters: bytes) -> int:
     return sum((letter & 31) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _extent(sheet: IO[bytes]) -> Extent:
+def _extent(sheet: IO[bytes]) -> _Extent:
     """Go by the cells themselves, since the `dimension` that a sheet states is often wrong."""
     rows, columns, filled, rest = 0, 0, 0, b""
     while block := sheet.read(1 << 20):
@@ -55,7 +65,7 @@ def _extent(sheet: IO[bytes]) -> Extent:
             rows = max(rows, *map(int, set(numbers)))
             columns = max(columns, *map(_column_number, set(letters)))
         filled, rest = filled + len(cells), text[-256:]  # with a cell that was cut in two
-    return Extent(rows, columns, filled)
+    return _Extent(rows, columns, filled)
 
 
 def _sheets(content: Content, archive: ZipFile) -> Iterator[tuple[str, str]]:
@@ -84,7 +94,7 @@ def inspect_workbook(content: Content, wanted: str | None) -> int:
         for name, part in _sheets(content, archive):
             if wanted in (None, name):
                 with content.member(archive, part) as sheet:
-                    check_extent(content, name, _extent(sheet))
+                    _check_extent(content, name, _extent(sheet))
         with content.member(archive, "xl/workbook.xml") as book:
             is_1904 = re.search(rb"""\bdate1904=["'](1|true)""", book.read())
     return SERIAL_DAYS_1904 if is_1904 else SERIAL_DAYS

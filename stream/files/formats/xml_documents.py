@@ -10,6 +10,7 @@ from stream.errors import InputError
 from stream.files.formats.source import Content
 from stream.json_text import DEEPEST
 
+_NAME = re.compile(r"(name|code|id|point|type|register|tag|key|serial|nr|no)$", re.IGNORECASE)
 # Austria's consumption records give each value's metering method in `MM`.
 _METHODS = {"L1": "measured", "L2": "substituted", "L3": "substituted"}
 
@@ -47,12 +48,18 @@ def _local(name: str) -> str:
     return name.rpartition("}")[2]
 
 
+def _typed(name: str, text: str) -> str | float:
+    """Return a figure as a number, so that a count or a total becomes no part of a name."""
+    is_figure = re.fullmatch(r"-?(0|[1-9]\d{0,8})(\.\d+)?", text) and not _NAME.search(_local(name))
+    return text if not is_figure else float(text) if "." in text else int(text)
+
+
 def as_document(root: Element) -> Any:
     """Return attributes and children by name. One that repeats anywhere is an array everywhere.
 
     >>> from xml.etree.ElementTree import fromstring
     >>> as_document(fromstring('<m id="7"><r at="1">2</r><r at="3">4</r></m>'))
-    {'id': '7', 'r': [{'at': '1', 'value': '2'}, {'at': '3', 'value': '4'}]}
+    {'id': '7', 'r': [{'at': 1, 'value': 2}, {'at': 3, 'value': 4}]}
     """
     repeated = {
         (parent.tag, tag)
@@ -63,9 +70,11 @@ def as_document(root: Element) -> Any:
     }
 
     def convert(element: Element) -> Any:
-        text = (element.text or "").strip()
+        text = _typed(element.tag, (element.text or "").strip())
         body: dict[str, Any] = {
-            _local(name): value for name, value in element.items() if "XMLSchema-" not in name
+            _local(name): _typed(name, value)
+            for name, value in element.items()
+            if "XMLSchema-" not in name
         }
         for child in element:
             if (element.tag, child.tag) not in repeated:
@@ -74,6 +83,6 @@ def as_document(root: Element) -> Any:
                 items.append(convert(child))
         if isinstance(method := body.get("MM"), str) and method in _METHODS:
             body["quality"] = _METHODS[body.pop("MM")]
-        return body | {"value": text} if body and text else body or text
+        return body | {"value": text} if body and text != "" else body or text
 
     return convert(root)

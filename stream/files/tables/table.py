@@ -290,7 +290,7 @@ class Table:
         """Return the column that a flag names: by its name, its number, or how its name starts."""
         if (place := self.find(wanted)) is not None:
             return place
-        if wanted.isdecimal() and 0 < int(wanted) <= len(self.header):
+        if wanted.isdecimal() and 0 < int(wanted) <= self._width:
             return int(wanted) - 1
         places = [p for p, name in enumerate(self.header) if words(name).startswith(words(wanted))]
         if len(places) != 1:

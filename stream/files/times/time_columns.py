@@ -21,7 +21,7 @@ def _holds_dates(table: TimedTable, place: int) -> bool:
         return False
     cells = [row[place] for row in table.sample[:50] if row[place].strip()]
     if not cells:  # as in a second table that starts further down
-        return name in (words(other) for other in table.header[:place])
+        return bool(name) and name in (words(other) for other in table.header[:place])
     fitting = (is_epoch(c) or (is_serial(c) and bool(name)) or bool(shape_of(c)) for c in cells)
     return name in OWN_NAMES or sum(fitting) > len(cells) / 2
 
