@@ -88,7 +88,7 @@ class Registry:
         wanted = {number for payload in payloads if (number := _schema_id(payload)) is not None}
         for number in wanted - self._schemas.keys() - self._unusable.keys():
             try:
-                self._schemas[number] = await self._by_id(number)
+                self._schemas[number] = await self._schema(await self._by_id(number), {})
             except InputError as error:
                 if not self._unusable:
                     self._unusable_until = time.monotonic() + UNUSABLE_SECONDS
@@ -101,17 +101,17 @@ class Registry:
         """
         for part in ("value", "key") if self._topic else ():
             with suppress(_UnknownError):
-                return await self._schema(f"schemas/ids/{number}?subject={self._topic}-{part}", {})
-        return await self._schema(f"schemas/ids/{number}", {})
+                return await self._get(f"schemas/ids/{number}?subject={self._topic}-{part}")
+        return await self._get(f"schemas/ids/{number}")
 
-    async def _schema(self, route: str, named: dict[str, Any]) -> Any:
-        answer = await self._get(route)
+    async def _schema(self, answer: Any, named: dict[str, Any]) -> Any:
         if (kind := answer.get("schemaType", "AVRO")) != "AVRO":
             raise InputError(f"is {kind}, and not Avro")
         for other in answer.get("references", ()):
             if other["name"] not in named:
                 subject = quote(other["subject"], safe="")
-                await self._schema(f"subjects/{subject}/versions/{other['version']}", named)
+                route = f"subjects/{subject}/versions/{other['version']}"
+                await self._schema(await self._get(route), named)
         try:
             # fastavro keeps named types only with a record. One around a union adds no bytes.
             field = {"name": "message", "type": _marked(json.loads(answer["schema"]))}

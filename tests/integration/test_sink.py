@@ -100,7 +100,7 @@ def table_of(database, topic=messages.CLEAN):
     ("condition", "action"),
     [
         ("NEW.value > 100", "RAISE 'not this one'"),
-        ("NEW.series <> 'feeder'", "RAISE insufficient_privilege"),
+        ("NEW.series <> 'feeder'", "RAISE object_not_in_prerequisite_state"),
         ("NEW.ts < '2026-03-01 12:00Z'", "RAISE 'that month is closed'"),
         ("NEW.value > 100", "INSERT INTO no_such_table VALUES (1)"),
     ],

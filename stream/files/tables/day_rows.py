@@ -99,7 +99,7 @@ def find_intervals(table: Table, clock: Clock) -> Intervals | None:
     if not found:
         return None
     # The others may be flags, one for each interval.
-    first, *more = [own for own in found if _has_numbers(table, own)] or found[:1]
+    first, *more = [own for own in found if not _are_words(table, own)] or found[:1]
     names = [first.quantity]
     for count, own in enumerate(more, 2):
         own.quantity = str(count) if own.quantity in (*names, "") else own.quantity
@@ -111,8 +111,8 @@ def _label(heading: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+", heading))
 
 
-def _has_numbers(table: Table, intervals: Intervals) -> bool:
-    return any(table.kinds[place] == "number" for place in intervals.seconds)
+def _are_words(table: Table, intervals: Intervals) -> bool:
+    return {table.kinds[place] for place in intervals.seconds} - {"empty"} == {"text"}
 
 
 def _day(table: Table, clock: Clock, row: Cells) -> int:

@@ -77,7 +77,8 @@ class Upserts:
                 if not keep:
                     connection.execute("SET CONSTRAINTS ALL IMMEDIATE")
         except psycopg.Error as error:
-            if connection.closed or not error.sqlstate or error.sqlstate.startswith(NOT_JUDGED):
+            is_judged = error.sqlstate and not error.sqlstate.startswith(NOT_JUDGED)
+            if connection.closed or not (is_judged or _is_a_rule(error)):
                 raise
             return error
         return written
