@@ -15,7 +15,6 @@ import aiohttp
 from stream.errors import GridsieveError, InputError
 from stream.kafka.connection import https_context
 from stream.kafka.dialects.connect_types import COUNTED_TIMES, local_time
-from stream.messages import RAW, TICKS
 from stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -54,16 +53,10 @@ class _UnknownError(InputError):
     """The registry has no such schema."""
 
 
-def _only_topic(settings: Settings) -> str | None:
-    sources = (settings.input, RAW), (settings.tick_input, TICKS)
-    topics = [s.topic or settings.topic(own) for s, own in sources if s.format == "avro"]
-    return topics[0] if len(topics) == 1 else None
-
-
 class Registry:
     """Schemas are fetched before a batch is decoded, so an outage never makes dead letters.
 
-    `topic` is the one whose messages are read. It may be left out if only one is Avro.
+    `topic` is the one whose messages are read. Without it no subject is named.
     """
 
     def __init__(self, settings: Settings, topic: str | None = None) -> None:
@@ -77,7 +70,7 @@ class Registry:
         self._schemas: dict[int, Any] = {}
         self._unusable: dict[int, str] = {}
         self._unusable_until = 0.0
-        self._topic = topic or _only_topic(settings)
+        self._topic = topic
         for kind in ("int", "long"):
             fastavro.read.LOGICAL_READERS[f"{kind}-debezium-local"] = _read_local
 

@@ -99,6 +99,5 @@ def test_the_topics_subject_picks_the_context_of_an_id():
         "schemas/ids/1": {"schema": '"string"'},
         "schemas/ids/1?subject=ami-value": {"schema": json.dumps(PLAIN)},
     }
-    source = ReadingSource(topic="ami", format="avro")
-    registry = Registry(Settings(registry="http://127.0.0.1:1", input=source))
+    registry = Registry(Settings(registry="http://127.0.0.1:1"), "ami")
     assert decode(routes, avro(PLAIN, BODY), registry) == ([Reading("a", NOON, 41.5)], None)

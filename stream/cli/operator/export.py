@@ -21,6 +21,7 @@ from stream.configuration import load_settings
 from stream.errors import InputError
 from stream.files.output import check_writable, table_file, write_rows
 from stream.messages import CLEAN, Point
+from stream.revisions import standing
 
 _decode = msgspec.json.Decoder(Point).decode
 
@@ -76,7 +77,7 @@ def export(arguments: Namespace) -> None:
                 winners.add(choice.among(value for _, value in batch))
         with table_file(arguments.output) as file:
             write_rows(file, [results.point_header(settings.candidates, arguments.explain)])
-            for points in winners.blocks():
+            for points in map(standing, winners.blocks()):
                 results.append_points(file, points, settings.candidates, arguments.explain)
                 qualities.update(map(attrgetter("quality"), points))
                 names.update(map(attrgetter("series"), points))

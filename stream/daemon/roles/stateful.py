@@ -10,6 +10,7 @@ from stream.daemon.roles.machines import Item, MachineRole
 from stream.daemon.state.entry import Entry, M
 from stream.daemon.state.journal import FULL
 from stream.kafka.registry import Registry
+from stream.kafka.topics import source_of
 from stream.messages import Alert
 from stream.output import Output
 from stream.settings import Settings, Source
@@ -24,7 +25,8 @@ class StatefulRole(MachineRole[M, Item]):
 
     def __init__(self, settings: Settings, source: Source) -> None:
         super().__init__(settings)
-        self._registry = Registry(settings) if source.format == "avro" else None
+        topic = source_of(settings, self.name)
+        self._registry = Registry(settings, topic) if source.format == "avro" else None
         is_named = "$key" in repr(source)  # by any of its paths
         self._has_avro_keys = is_named and getattr(source, "key", "auto") == "auto"
 
