@@ -10,7 +10,6 @@ from typing import Literal, Self
 from msgspec import Struct, field
 
 from stream.cleaning.checks.registry import unusable
-from stream.cleaning.decisions.silences import is_expected
 from stream.cleaning.first_readings import unjudged_point
 from stream.cleaning.history.history import KEPT_DAYS
 from stream.cleaning.history.rulings import Ruling
@@ -124,7 +123,7 @@ class Cleaner:
             usual = max(LEAP, LEAP_STEPS * float(stamps[-1] - stamps[0]))
             return usual, usual
         usual, spans = max(LEAP, LEAP_STEPS * state.grid.step), edits.rulings(state.grid.step).spans
-        believed: float = QUIET_LEAP if state.is_quiet else usual
+        believed: float = QUIET_LEAP if state.silence.is_routine else usual
         for outage in (r for r in spans if r.action == "outage" and abs(r.end - ts) < LEAP):
             believed += max(outage.end - max(outage.start, self._log.last), 0)  # as was announced
         return usual, believed
@@ -190,7 +189,7 @@ class Cleaner:
     def _publish_unjudged(self, reading: Reading, out: Output) -> None:
         """Put a late reading in place of its slot's estimate, until the replay has judged it."""
         timeline, state, value = self._replayer.timeline, self.state, reading.value
-        if state is None or state.register or reading.quality == "bad":
+        if state is None or state.kind.is_differenced or reading.quality == "bad":
             return
         history, slot = state.history, state.grid.slot(reading.ts)
         time = history.time(slot)
@@ -314,7 +313,7 @@ class Cleaner:
     def quiet_seconds(self) -> float:
         """How long the series may be silent before `while_silent` can have anything to say."""
         state = self.state
-        if state is None or not self._arrivals.is_live or self._settings.absent in ("hold", "zero"):
+        if state is None or not self._arrivals.is_live or state.silence.is_never_a_gap:
             return math.inf
         return max(state.grid.step, SHORTEST_OVERDUE_SECONDS)
 
@@ -324,7 +323,9 @@ class Cleaner:
         There are none while the silence may be no gap. No state changes.
         """
         state = self.state
-        if state is None or seconds < self.quiet_seconds or is_expected(state, seconds):
+        if state is None or seconds < self.quiet_seconds:
+            return []
+        if state.silence.is_expected(state.schedule.began, seconds):
             return []
         overdue = int(seconds / state.grid.step - GRACE_STEPS)
         return state.forecasts(done + 1, overdue) if overdue > done else []
@@ -339,11 +340,8 @@ class Cleaner:
         settings, state = self._settings, self.state
         if state is None:
             return Description(declared_kind(settings), settings.unit, None, "estimate", None)
-        silence = state.pending.noticed if settings.absent == "auto" else settings.absent
-        counted = state.register.count.energy if state.register else None
-        return Description(
-            state.kind, settings.unit, state.grid.step, silence or "estimate", counted
-        )
+        kind, step = state.kind, state.grid.step
+        return Description(kind.name, settings.unit, step, state.silence.meaning, kind.all_counted)
 
     @property
     def alerts(self) -> list[Alert]:

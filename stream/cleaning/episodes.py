@@ -2,12 +2,27 @@
 
 from collections.abc import Iterator
 
+from msgspec import Struct, field
+
 from stream.messages import Alert
 from stream.timestamps import duration
 
 
-def ended_episodes(episodes: dict[str, Alert], ts: float) -> Iterator[Alert]:
-    """Take out the episodes that began before `ts`, and yield each as resolved."""
-    for kind, alert in list(episodes.items()):
-        if (lasted := ts - alert.start.timestamp()) > 0:
-            yield episodes.pop(kind).resolved(ts, f"{alert.message}. It lasted {duration(lasted)}")
+class Episodes(Struct):
+    firing: dict[str, Alert] = field(default_factory=dict)  # by kind
+    told: list[str] = field(default_factory=list)  # the kinds of notice that are given only once
+
+    def begin(self, alert: Alert) -> None:
+        self.firing[alert.kind] = alert
+
+    def end_before(self, ts: float) -> Iterator[Alert]:
+        """Take out those that began before `ts`, and yield each as resolved."""
+        for kind, alert in list(self.firing.items()):
+            if (lasted := ts - alert.start.timestamp()) > 0:
+                message = f"{alert.message}. It lasted {duration(lasted)}"
+                yield self.firing.pop(kind).resolved(ts, message)
+
+    def is_first(self, kind: str) -> bool:
+        if is_first := kind not in self.told:
+            self.told.append(kind)
+        return is_first

@@ -36,11 +36,11 @@ def follow(
 
 def take(state: SeriesState, slot: int, value: float | None, out: Output) -> None:
     """Do as `path.take` does. Nearly every reading ends here."""
-    history, pending = state.history, state.pending
+    history = state.history
     if (
         state.ruled_from > slot == history.head + 1
-        and pending.start is None
-        and state.register is None
+        and state.gap.start is None
+        and state.is_direct
         and value is not None
         and state.least <= value <= state.most
         and (band := follow(state.model, history.values, history.remainders, slot, value))
@@ -56,7 +56,7 @@ def take(state: SeriesState, slot: int, value: float | None, out: Output) -> Non
         ts = to_datetime(time)
         point = Point(state.series, ts, value, value, "good", "measured", None, low, high, 1)
         state.publications.plain(time, point, out)
-        if slot >= pending.due:
+        if slot >= state.schedule.due:
             attend(state, slot, out)
     else:
         path.take(state, slot, value, out)

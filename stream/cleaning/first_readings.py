@@ -7,10 +7,10 @@ from statistics import median_low
 from typing import NamedTuple
 
 from stream.cleaning.checks.registry import unusable
-from stream.cleaning.checks.sentinel import CODES
 from stream.cleaning.history.rulings import Ruling
-from stream.cleaning.limits import LARGEST
+from stream.cleaning.limits import CODES, LARGEST
 from stream.cleaning.publisher import UNKNOWN, lone_point
+from stream.cleaning.signals.kinds import strategy_of
 from stream.cleaning.timing.far_stamps import CONFIRMATIONS, LEAP
 from stream.cleaning.timing.grid import LONGEST_SPACING, Grid, nearest_step, usual_spacing
 from stream.messages import Point, Reading
@@ -83,7 +83,7 @@ def unjudged_point(
 
 
 def _fault(reading: Reading, settings: SeriesSettings) -> str | None:
-    if settings.cumulative:  # a register's advance is not known until its step is
+    if strategy_of(settings).is_differenced:  # a register's advance is not known until its step is
         return "absent"
     # With nothing to compare it to, a logger's code is likelier to be one than to be load.
     if reading.value in CODES:
@@ -95,7 +95,7 @@ def _fault(reading: Reading, settings: SeriesSettings) -> str | None:
 def first_guess(readings: Sequence[Reading], settings: SeriesSettings) -> tuple[float, float]:
     """Return the series' magnitude and noise, by medians, so that one fault does not set them."""
     values = [r.value for r in readings if r.value is not None and abs(r.value) <= LARGEST]
-    if settings.cumulative:
+    if strategy_of(settings).is_differenced:
         values = [later - value for value, later in pairwise(values)]
     magnitude = median_low([abs(value) for value in values] or [0.0])
     noise = median_low([abs(later - value) for value, later in pairwise(values)] or [0.0])

@@ -25,7 +25,7 @@ def take(
 ) -> None:
     """Judge and publish the reading of a slot after the history's head."""
     # 1. Place it, after the silence or the gap before it.
-    state.note_head()
+    state.silence.note_head()
     number = None if raw != raw else raw  # NaN may spell out a silence
     if number is not None:
         account_for_silence(state, slot, number, out)
@@ -35,15 +35,13 @@ def take(
         overruled.reset_if_due(state, slot, number, out)
         state.watch_rulings()
     if number is not None:
-        state.pending.heard, state.pending.held = slot, number
+        state.silence.hear(slot, number)
     skipped = gaps.advance_to(state, slot, out)
     ruling = state.history.ruling(slot)
     action = ruling.action if ruling else None
     # 2. Convert it.
-    value, finding = raw, None
-    if register := state.register:
-        is_bad = action == "reject" or (flag == "bad" and action != "keep")
-        value, finding = registers.convert(state, register, slot, raw, is_bad, out)
+    is_bad = action == "reject" or (flag == "bad" and action != "keep")
+    value, finding = registers.convert(state, slot, raw, is_bad, out)
     # 3. Forecast it.
     state.forecast(slot)
     # 4. Check it, unless an operator has spoken.
@@ -63,7 +61,7 @@ def take(
         band = verdicts.learn(state, slot, value)
         # 7. Publish it.
         verdicts.publish_accepted(state, slot, value, band, out)
-        if slot >= state.pending.due:
+        if slot >= state.schedule.due:
             attend(state, slot, out)
     gaps.publish_skipped(state, skipped, out)
 
@@ -72,19 +70,18 @@ def take_between(state: SeriesState, reading: Reading, out: Output) -> None:
     """Judge and publish a reading whose slot is taken, at its own time. It is not learnt."""
     history, settings, value = state.history, state.settings, reading.value
     assert value is not None
-    if state.register:  # its energy is in the next step's advance
+    if state.kind.is_differenced:  # its energy is in the next step's advance
         point = lone_point(reading, reading.ts, (0.0, 0.0, 0.0), "catch_up", SeriesSettings())
     else:
         band, found = weigh_beside(state, min(state.grid.slot(reading.ts), history.head), value)
         found = allowing_for_flag(found, reading.quality)
-        if found and state.kind == "energy" and math.isfinite(found.evidence):
+        if found and state.kind.is_interval and math.isfinite(found.evidence):
             found = found.at_most(QUESTIONED)  # it may be the amount of a shorter step
         reason, evidence = (reason_of(found), found.evidence) if found else (None, 0.0)
         ruling = history.rulings.at(reading.ts)
         point = lone_point(reading, reading.ts, band, reason, settings, evidence, ruling)
         if point.method == "measured":
-            state.note_head()
-            state.pending.held = value
+            state.silence.hear_between(value)
     state.publications.point(reading.ts, point, out)
 
 
@@ -106,11 +103,11 @@ def _check(
     if flag == "bad":  # it shows nothing about the others
         return allowing_for_flag(None, flag)
     seen = second_look(state, state.observation(slot, value), out)
-    finding, frozen = ongoing(state, seen) or first_finding(seen), state.pending.frozen_at
+    finding, frozen = ongoing(state, seen) or first_finding(seen), state.suspects.frozen_at
     if finding is None and frozen is not None and stuck.is_abrupt(seen, frozen):
         finding = Finding("spike", LEANS)
-    if finding and state.register and not finding.is_spread:
-        finding = finding.at_most(QUESTIONED)  # however odd it looks, the meter counted it
+    if finding and not finding.is_spread:
+        finding = finding.at_most(seen.kind.most_evidence)
     return allowing_for_flag(finding, flag)
 
 
@@ -118,7 +115,7 @@ def _check_kept(state: SeriesState, slot: int, value: float | None, out: Output)
     """A reading that is to be kept still shows whether those before it were real."""
     if value is None or not abs(value) <= LARGEST:
         return Finding("absent" if value is None else "sentinel")
-    if state.pending.doubts:
+    if state.suspects.doubts:
         second_look(state, state.observation(slot, value), out)
-    state.pending.doubts = []
+    state.suspects.take_doubts()
     return None

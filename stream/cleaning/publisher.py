@@ -3,14 +3,12 @@
 import math
 from typing import NamedTuple
 
-from stream.cleaning.checks.sentinel import CODES
 from stream.cleaning.history.history import History
 from stream.cleaning.history.rulings import Ruling
-from stream.cleaning.limits import LARGEST, limits
+from stream.cleaning.limits import CODES, LARGEST, limits
 from stream.cleaning.publications import Publications
-from stream.cleaning.signals.register import Register
+from stream.cleaning.signals.kinds import Signal
 from stream.messages import Method, Point, Quality, Reading
-from stream.models.arrays import Records
 from stream.models.dlm.evidence import CERTAIN, DECISIVE, LEANS
 from stream.output import Output
 from stream.settings import SeriesSettings
@@ -68,15 +66,14 @@ class Publisher:
         series: str,
         settings: SeriesSettings,
         history: History,
-        register: Register | None,
-        model: Records | None = None,
+        signal: Signal,
         publications: Publications | None = None,
     ) -> None:
+        self.series, self._history, self._signal = series, history, signal
         self.publications = publications or Publications()
-        self.series, self._history, self._register, self._model = series, history, register, model
         self.threshold = THRESHOLDS[settings.policy]
-        if register and settings.policy == "strict":  # what a meter counted is never smoothed away
-            self.threshold = DECISIVE
+        if signal.declared.most_evidence < DECISIVE:  # no policy replaces what only looks odd
+            self.threshold = max(self.threshold, DECISIVE)
         self.limits = limits(settings)
 
     def raw(self, slot: int) -> float | None:
@@ -100,10 +97,7 @@ class Publisher:
         history = self._history
         if (ruling := history.ruling(slot)) is None:
             return None
-        at_rest = 0.0
-        if self._model is not None and self._model[0]["is_total"]:  # it stands still
-            before = min(history.slots_in(ruling.start, ruling.end).start - 1, history.head)
-            at_rest = finite(history.exact(before)) or 0.0
+        at_rest = self._signal.kind.at_rest(history.slots_in(ruling.start, ruling.end).start)
         return Ruled.of(ruling, history.reading(slot), at_rest)
 
     def value(self, slot: int) -> float:
@@ -115,7 +109,7 @@ class Publisher:
         return _shown(self._history.rejected.evidence(slot), self.reason(slot))
 
     def _received(self, slot: int, value: float | None) -> float | None:
-        return finite(self._register.reading(slot) if self._register else value)
+        return finite(self._signal.declared.received(slot, value))
 
     def measured(
         self,

@@ -8,12 +8,10 @@ would have been. The gap ends at the first reading that is accepted, and is then
 import math
 import sys
 
-from msgspec import Struct, field
-
 from stream.cleaning.checks.registry import BY_NAME
-from stream.cleaning.checks.weighing.contract import Doubt, Fault, Finding, Observation
+from stream.cleaning.checks.weighing.contract import Finding, Observation
 from stream.cleaning.day_review.days import Days
-from stream.cleaning.episodes import ended_episodes
+from stream.cleaning.episodes import Episodes
 from stream.cleaning.history.history import History
 from stream.cleaning.history.rulings import Rulings
 from stream.cleaning.limits import limits
@@ -22,15 +20,14 @@ from stream.cleaning.publisher import Band, Publisher
 from stream.cleaning.repair.fills import GapRepair
 from stream.cleaning.repair.forecasts import (
     Outage,
-    Outlook,
     SilenceForecasts,
     is_far_ahead,
     look_ahead,
 )
-from stream.cleaning.signals.kinds import Kind, declared_kind
-from stream.cleaning.signals.register import Count, Register
-from stream.cleaning.signals.silence import Habit
+from stream.cleaning.signals.kinds import Power, Signal
+from stream.cleaning.signals.reporting import Silence
 from stream.cleaning.timing.grid import Grid
+from stream.cleaning.unsettled import OpenGap, Schedule, Suspects
 from stream.messages import Alert, Point, Severity
 from stream.models.arrays import Records
 from stream.models.dlm import kalman
@@ -39,39 +36,6 @@ from stream.output import Output
 from stream.packing import pack_attributes
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, pack, unpack, unpack_into
-
-
-class Pending(Struct):
-    """What later readings have yet to settle."""
-
-    start: int | None = None  # the first slot of the open gap
-    abandoned: bool = False  # it is too long to fill
-    fault: Fault | None = None
-    doubts: list[Doubt] = field(default_factory=list)
-    episodes: dict[str, Alert] = field(default_factory=dict)
-    jump: tuple[int, float] | None = None  # the slot and size of a possible level shift
-    due: int = 0  # the slot of the next periodic duty
-    began: int = 0  # the first slot on this grid
-    is_new: bool = False  # its first readings have yet to be audited
-    audit: int = 0  # the slot of the next audit
-    outlook: Outlook | None = None  # for the open gap
-    before: float | None = None  # the reading before the open gap
-    # The last slot that had a reading, and that reading. The fast path leaves them to `note_head`.
-    heard: int = 0
-    held: float = 0.0
-    habit: Habit = "always"  # of sending
-    silences: int = 0  # so far
-    is_irregular: bool = False  # its first readings came at no usual spacing
-    is_quiet: bool = False  # the gap that is about to open deserves no alert
-    noticed: str | None = None  # the meaning of silence that was last announced
-    was_total: bool = False  # it has been announced as a running total
-
-    def end_gap(self) -> None:
-        self.start, self.abandoned, self.fault, self.outlook, self.due = None, False, None, None, 0
-
-    @property
-    def frozen_at(self) -> float | None:
-        return self.fault.last if self.fault and self.fault.check == "stuck" else None
 
 
 class SeriesState:
@@ -89,16 +53,16 @@ class SeriesState:
         self.series, self.settings, self.grid = series, settings, grid
         self.history = History(grid, head, settings.zone)
         self.publications = publications = publications or Publications()
-        self.model = self.new_model(magnitude, noise)
-        self.register = Register(self.history, settings.rollover) if settings.cumulative else None
-        self.publish = Publisher(
-            series, settings, self.history, self.register, self.model, publications
-        )
-        self.repair = GapRepair(self.history, self.model, self.publish, self.register)
-        self.days = Days(self.history, settings, self.publish, self.model)
-        self.pending = Pending(began=head + 1, is_new=True)
-        if self.register and settings.min is not None:
-            self.register.count.is_net = settings.min < 0
+        self.model = kalman.new_model(grid.per_day, magnitude, noise)
+        self.signal = Signal(settings, self.history, self.model)
+        self._apply_settings(self.model)
+        self.silence = Silence.of(settings, self.history, self.model, self.signal)
+        self.publish = Publisher(series, settings, self.history, self.signal, publications)
+        self.repair = GapRepair(self.history, self.model, self.publish, self.signal)
+        self.days = Days(self.history, settings, self.publish, self.signal)
+        self.gap, self.suspects, self._episodes = OpenGap(), Suspects(), Episodes()
+        self.schedule = Schedule(began=head + 1, is_new=True)
+        self.is_direct = not self.signal.declared.is_differenced  # the fast path may take it
         self._silent: SilenceForecasts | None = None
         self.least, self.most = limits(settings)
         self.watch_rulings()
@@ -110,7 +74,7 @@ class SeriesState:
     @property
     def next_reset(self) -> float | None:
         """The first that an operator has asked for since the last reading."""
-        heard = max(self.pending.heard, self.pending.began - 1)
+        heard = max(self.silence.last_heard, self.schedule.began - 1)
         return self.history.rulings.reset_after(self.grid.time(heard))
 
     def watch_rulings(self) -> None:
@@ -122,18 +86,12 @@ class SeriesState:
     @property
     def oldest(self) -> int:
         """The first slot that the series remembers."""
-        return max(self.pending.began, self.history.head - self.history.size + 1)
+        return max(self.schedule.began, self.history.head - self.history.size + 1)
 
     @property
     def has_forgotten(self) -> bool:
         """Say whether it has published points before that."""
-        return self.oldest > self.pending.began or self.history.is_published(self.oldest - 1)
-
-    @property
-    def is_quiet(self) -> bool:
-        """Say whether the series is known to fall silent when nothing is wrong."""
-        declared = self.settings.absent
-        return self.pending.habit != "always" if declared == "auto" else declared != "estimate"
+        return self.oldest > self.schedule.began or self.history.is_published(self.oldest - 1)
 
     def new_model(self, magnitude: float, noise: float) -> Records:
         model = kalman.new_model(self.grid.per_day, magnitude, noise)
@@ -142,29 +100,37 @@ class SeriesState:
 
     def _apply_settings(self, model: Records) -> None:
         model["sensitivity"] = self.settings.sensitivity
-        model["may_total"] = self.settings.kind == "auto"
-        model["is_total"] &= model["may_total"]
+        self.signal.allow(model)
 
     @property
-    def kind(self) -> Kind:
-        return "register" if self.model[0]["is_total"] else declared_kind(self.settings)
+    def kind(self) -> Power:
+        return self.signal.kind
 
-    def note_head(self) -> None:
-        """Bring `Pending.heard` up to the head, if a reading was accepted there."""
-        if self.pending.heard < self.history.head and self.history.is_measured(self.history.head):
-            self.pending.heard, self.pending.held = self.history.head, float(self.model[0]["last"])
+    def end_gap(self) -> None:
+        """The series follows its readings again."""
+        self.gap.end()
+        self.suspects.end_fault()
+        self.schedule.hurry()
 
     def forecast(self, slot: int) -> float:
         """Have the model forecast a slot, which the checks and `kalman.learn` then go by."""
-        ahead = 1 if self.pending.start is None else slot - self.pending.start + 1
-        return kalman.predict(self.model, self.history.values, slot, ahead)[0]
+        return kalman.predict(self.model, self.history.values, slot, self.gap.ahead(slot))[0]
 
     def observation(self, slot: int, value: float) -> Observation:
         """Return a reading beside the forecast that was just made for it."""
-        m, start = self.model[0], self.pending.start
+        m, start = self.model[0], self.gap.start
         forecast, scale = float(m["forecast"]), float(m["scale"])
         return Observation(
-            slot, value, forecast, scale, self.model, m, self.history, self.settings, start
+            slot,
+            value,
+            forecast,
+            scale,
+            self.model,
+            m,
+            self.history,
+            self.settings,
+            self.kind,
+            start,
         )
 
     def observation_beside(self, slot: int, value: float) -> tuple[Band, Observation]:
@@ -182,7 +148,16 @@ class SeriesState:
             guesses[0] if guesses else math.nan, m["interval"] * scale, m["magnitude"]
         )
         return band, Observation(
-            slot, value, nearest, scale, self.model, m, history, self.settings, is_beside=True
+            slot,
+            value,
+            nearest,
+            scale,
+            self.model,
+            m,
+            history,
+            self.settings,
+            self.kind,
+            is_beside=True,
         )
 
     def band_at(self, slot: int) -> Band:
@@ -191,10 +166,10 @@ class SeriesState:
         return rounded_band(self.history.value(slot), m["interval"] * m["scale"], m["magnitude"])
 
     def alert(self, kind: str, slot: int, message: str, out: Output) -> None:
-        if kind not in self.pending.episodes:
+        if kind not in self._episodes.firing:
             severity: Severity = "info" if kind == "spike" else "warning"
             alert = Alert.firing(self.series, kind, self.grid.time(slot), message, severity)
-            self.pending.episodes[kind] = alert
+            self._episodes.begin(alert)
             self.publications.alert(alert, out)
 
     def notice(
@@ -210,9 +185,13 @@ class SeriesState:
         alert = Alert.firing(self.series, kind, self.grid.time(start), message, severity)
         self.publications.notice(alert, self.grid.time(end), out)
 
+    def notice_once(self, kind: str, slot: int, message: str, out: Output) -> None:
+        if self._episodes.is_first(kind):
+            self.notice(kind, slot, slot, message, out)
+
     @property
     def alerts(self) -> list[Alert]:
-        return list(self.pending.episodes.values())
+        return list(self._episodes.firing.values())
 
     def announce(
         self, finding: Finding, slot: int, raw: float, expected: float, out: Output
@@ -227,7 +206,7 @@ class SeriesState:
         self.alert(check.reason, slot, message, out)
 
     def resolve_alerts(self, slot: int, out: Output) -> None:
-        for alert in ended_episodes(self.pending.episodes, self.grid.time(slot)):
+        for alert in self._episodes.end_before(self.grid.time(slot)):
             self.publications.alert(alert, out)
 
     def forecasts(self, first: int, last: int) -> list[Point]:
@@ -237,24 +216,24 @@ class SeriesState:
         return self._silent.points(self._outage(self.history.head + 1), range(first, last + 1))
 
     def _outage(self, slot: int) -> Outage:
-        start = self.pending.start
-        return Outage.of(self.publish, slot if start is None else start, self.pending.heard)
+        start = self.gap.start
+        return Outage.of(self.publish, slot if start is None else start, self.silence.last_heard)
 
     def stand_in(self, slot: int, band: Band) -> Band:
         """Return what to publish for a slot of the open gap, given the DLM's forecast."""
-        pending, size = self.pending, float(self.model[0]["magnitude"])
+        gap, size = self.gap, float(self.model[0]["magnitude"])
         outage = self._outage(slot)
         if not is_far_ahead(
             self.history, self.model, outage, slot
         ) or not self.publish.is_replaceable(slot):
             return band
-        while not (far := pending.outlook and pending.outlook.band(outage.since, slot, size)):
-            pending.outlook = look_ahead(self.history, outage, slot)
+        while not (far := gap.outlook and gap.outlook.band(outage.since, slot, size)):
+            gap.look_ahead(look_ahead(self.history, outage, slot))
         return far
 
     def settle(self, out: Output) -> None:
         """Review and sum up the days that have ended or been revised."""
-        self.days.settle(self.pending.start, out)
+        self.days.settle(self.gap.start, out)
 
     def close(self, out: Output) -> None:
         """End the series. The forecasts of an open gap stay as they were published."""
@@ -267,55 +246,45 @@ class SeriesState:
         self.close(out)
         m = self.model[0]
         ratio = grid.step / self.grid.step
-        factor = ratio if self.register or self.kind == "energy" else 1.0  # an amount per step
+        factor = self.kind.per_step(ratio)
         noise = factor * m["noise"] * max(ratio, 1)
         size = factor * m["magnitude"]
         moved = type(self)(self.series, self.settings, grid, head, size, noise, self.publications)
         kalman.inherit_habits(moved.model, self.model)
         for name in ("resolution", "wander"):
             moved.model[name] *= factor
-        for name in ("last", "is_total") if m["is_total"] else ():
-            moved.model[name] = self.model[name]
+        moved.signal.take_over(self.signal, factor)
         moved.history.inherit(self.history, factor)
-        if self.register and moved.register and (count := self.register.count).trusted:
-            # Whatever it has counted since its last trusted reading goes to the first new step.
-            trusted = [(head, count.trusted[-1][1])]
-            moved.register.count = Count(trusted, largest=factor * count.largest, moved_at=head)
-            moved.register.count.is_net, moved.register.count.energy = count.is_net, count.energy
-        moved.pending.is_new, moved.pending.was_total = False, self.pending.was_total
+        moved.schedule, moved._episodes = (
+            Schedule(began=head + 1),
+            Episodes(told=self._episodes.told),
+        )
         moved.days.take_over(self.days)
         return moved
 
     def pack(self) -> None:
         self.history.pack()
-        for part in filter(None, (self.days, self.register)):
-            pack_attributes(part)
+        pack_attributes(self.days)
+        self.signal.declared.pack()
 
     def snapshot(self) -> Snapshot:
-        sections = {"track": pack(self.pending), "model": self.model.tobytes()}
-        sections["days"] = self.days.snapshot()
-        if self.register:
-            sections["register"] = self.register.readings.tobytes()
-            sections["count"] = pack(self.register.count)
-        return sections | self.history.snapshot() | self.repair.snapshot()
+        unsettled = pack((self.gap, self.suspects, self.schedule, self._episodes))
+        sections = {"unsettled": unsettled, "silence": self.silence.snapshot()}
+        sections |= {"model": self.model.tobytes(), "days": self.days.snapshot()}
+        parts = self.history, self.repair, self.signal.declared
+        return sections | {name: each for part in parts for name, each in part.snapshot().items()}
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.pending = unpack(snapshot["track"], Pending)
+        self.gap, self.suspects, self.schedule, self._episodes = unpack(
+            snapshot["unsettled"], tuple[OpenGap, Suspects, Schedule, Episodes]
+        )
         stored = snapshot["model"]  # earlier formats lack its last fields
         unpack_into(self.model, stored + self.model.tobytes()[len(stored) :])
         self._apply_settings(self.model)
-        if self.register:
-            unpack_into(self.register.readings, snapshot["register"])
-        self.history.restore(snapshot)
+        self.silence.restore(snapshot["silence"])
+        for part in (self.history, self.repair, self.signal.declared):
+            part.restore(snapshot)
         self.watch_rulings()
-        self.repair.restore(snapshot)
-        if self.register and "count" in snapshot:
-            self.register.count = unpack(snapshot["count"], Count)
-        elif self.register:
-            self.register.recount()
-        if "evidence" not in snapshot:  # formats 1 and 2
-            self.pending.heard = self.history.head
-            self.pending.held = float(self.model[0]["last"])
         if "days" in snapshot:
             self.days.restore(snapshot["days"])
         else:  # format 1

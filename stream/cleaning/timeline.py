@@ -20,7 +20,6 @@ from stream.cleaning.first_readings import (
 from stream.cleaning.log.edits import EditLog
 from stream.cleaning.publications import Publications
 from stream.cleaning.series_state import SeriesState
-from stream.cleaning.signals.silence import ALWAYS
 from stream.cleaning.timing.grid import Grid, StepWatch
 from stream.messages import Reading
 from stream.output import Output
@@ -77,7 +76,9 @@ class Timeline:
         head, guess = grid.slot(first[0].ts) - 1, first_guess(first, settings)
         self._adopt(SeriesState(self._series, settings, grid, head, *guess, self._publications))
         assert self.state
-        self.state.pending.is_irregular, position.begun = found.is_irregular, first[-1].ts
+        position.begun = first[-1].ts
+        if found.is_irregular:
+            self.state.silence.note_irregular()
         return readings[found.first :]
 
     def _adopt(self, state: SeriesState) -> None:
@@ -119,7 +120,7 @@ class Timeline:
             and reading.ts == history.time(history.head)
         ):
             return False
-        if not is_number and state.is_quiet:
+        if not is_number and state.silence.is_routine:
             out.blanks += 1
             return True
         self._publications.cause, self._expected = reading, math.nan
@@ -136,7 +137,7 @@ class Timeline:
     ) -> SeriesState:
         position, ts, history = self.position, reading.ts, state.history
         if ts > position.begun and (grid := self._new_grid(state, ts)):
-            if state.kind == "energy" and position.steps.stamps:
+            if state.kind.is_interval and position.steps.stamps:
                 keep_as_received(state, state.grid.slot(position.steps.stamps[0]), out)
             self._adopt(state := state.moved_to(grid, grid.slot(ts) - 1, out))
             position.steps.stamps.clear()
@@ -153,7 +154,7 @@ class Timeline:
         if slot > history.head and not is_anothers:
             # A clock that runs a little slow leaves a slot empty now and then, and nothing is lost.
             is_slow = slot > history.head + 1 and ts - position.last < 1.5 * grid.step
-            state.pending.is_quiet = is_slow
+            state.gap.excuse(is_slow)
             self._follow(state, slot, reading, out)
         elif reading.value is None:
             out.duplicates += 1
@@ -163,12 +164,11 @@ class Timeline:
 
     def _new_grid(self, state: SeriesState, ts: float) -> Grid | None:
         position, settings = self.position, self._settings
-        is_irregular = state.pending.habit in ALWAYS or settings.absent in ("hold", "zero")
-        declared = settings.step or (state.grid.step if is_irregular else None)
+        declared = settings.step or (state.grid.step if state.silence.is_never_a_gap else None)
         grid = position.steps.new_grid(state.grid, position.last, ts, declared)
         # A fault is seen out first. The new grid must start after all that has been published.
         if grid is None or (
-            state.kind != "energy" and (state.pending.fault or state.pending.doubts)
+            not state.kind.is_interval and (state.suspects.fault or state.suspects.doubts)
         ):
             return None
         published = max(position.last, state.grid.time(state.history.head))
@@ -186,8 +186,7 @@ class Timeline:
 
     def keeps_time(self, state: SeriesState, offset: float) -> bool:
         """Say whether a stamp so far from its slot is meant, and no jitter about a regular time."""
-        step, pending = state.grid.step, state.pending
-        is_held = pending.is_irregular or "hold" in (self._settings.absent, pending.noticed)
+        step, is_held = state.grid.step, state.silence.keeps_times
         if step > HOUR:
             return abs(offset) > MINUTE / 2
         return (step < MINUTE or is_held) and abs(offset) > min(JITTER_SECONDS, step / 10)

@@ -6,18 +6,25 @@ from collections.abc import Iterator
 import numpy as np
 from msgspec import Struct, field
 
+from stream.cleaning.checks.weighing.contract import Doubt, Fault
+from stream.cleaning.episodes import Episodes
 from stream.cleaning.history.history import MEASURED
 from stream.cleaning.history.rulings import Ruling, Rulings
 from stream.cleaning.publications import PLAIN, UNKNOWN, Publications
 from stream.cleaning.publisher import finite
+from stream.cleaning.repair.forecasts import Outlook
 from stream.cleaning.replay import Replayer
 from stream.cleaning.series_state import SeriesState
+from stream.cleaning.signals.reporting import Heard
+from stream.cleaning.signals.silence import Meaning, Mode
 from stream.cleaning.timeline import Position, Timeline
 from stream.cleaning.timing.calendar import midnight
 from stream.cleaning.timing.far_stamps import FarStamps
 from stream.cleaning.timing.grid import Grid, StepWatch
 from stream.cleaning.timing.left_ahead import LeftAhead
-from stream.messages import Reading
+from stream.cleaning.unsettled import OpenGap, Schedule, Suspects
+from stream.messages import Alert, Reading
+from stream.models.dlm.state import MODEL
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, pack, unpack
 from stream.source_quality import SourceQuality
@@ -30,6 +37,47 @@ _Verdict = tuple[float, bool, float | None, str | None, float]
 class _FirstReadings(Struct):
     floor: int = 0
     published: list[tuple[Reading, float]] = field(default_factory=list)  # with its point's time
+
+
+class Pending(Struct):
+    start: int | None = None
+    abandoned: bool = False
+    fault: Fault | None = None
+    doubts: list[Doubt] = field(default_factory=list)
+    episodes: dict[str, Alert] = field(default_factory=dict)
+    jump: tuple[int, float] | None = None
+    due: int = 0
+    began: int = 0
+    is_new: bool = False
+    audit: int = 0
+    outlook: Outlook | None = None
+    before: float | None = None
+    heard: int | None = None  # since format 3
+    held: float = 0.0
+    habit: Mode = "always"
+    silences: int = 0
+    is_irregular: bool = False
+    is_quiet: bool = False
+    noticed: Meaning | None = None
+    was_total: bool = False
+
+
+def with_owners(snapshot: Snapshot) -> Snapshot:
+    """Return a state whose section `track` is shared out as format 4 has it."""
+    old = unpack(snapshot["track"], Pending)
+    gap = OpenGap(old.start, old.before, old.abandoned, old.is_quiet, old.outlook)
+    suspects = Suspects(old.fault, old.doubts, old.jump)
+    schedule = Schedule(old.began, old.is_new, old.due, old.audit)
+    episodes = Episodes(old.episodes, ["register"] * old.was_total)
+    slot, value = old.heard, old.held
+    if slot is None:
+        slot = unpack(snapshot["heads"], list[int])[0]
+        value = float(np.frombuffer(snapshot["model"], float, 1, MODEL.fields["last"][1])[0])  # type: ignore[index]
+    heard = Heard(slot, value, old.habit, old.silences, old.noticed, old.is_irregular)
+    return snapshot | {
+        "unsettled": pack((gap, suspects, schedule, episodes)),
+        "silence": pack(heard),
+    }
 
 
 class Clock(Struct):
@@ -64,7 +112,7 @@ def upgrade(
         clock.grid, clock.last.ts, clock.drift, clock.steps, clock.grid.step, -math.inf
     )
     timeline = Timeline(series, settings, replayer.publications, replayer.edits)
-    timeline.restore(snapshot | {"position": pack(position)})
+    timeline.restore(with_owners(snapshot) | {"position": pack(position)})
     state = timeline.state
     assert state
     for reading in _readings(state, snapshot):
@@ -83,7 +131,8 @@ def _readings(state: SeriesState, snapshot: Snapshot) -> Iterator[Reading]:
     history, slots = state.history, range(state.oldest, state.history.head + 1)
     originals = unpack(snapshot.get("originals", pack({})), dict[int, _Verdict])
     for slot, warmth in zip(slots, history.weather.at(np.array(slots, int)).tolist(), strict=True):
-        raw = finite(state.register.reading(slot)) if state.register else history.reading(slot)
+        raw = state.kind.received(slot, history.reading(slot))
+        raw = finite(raw) if state.kind.is_differenced else raw
         if raw is not None or slot == history.head:
             own = state.publish.reason(slot), history.rejected.evidence(slot)
             reason, evidence = originals[slot][3:] if slot in originals else own
@@ -99,7 +148,7 @@ def _inherit_publications(
     for slot in range(state.oldest, history.head + 1):
         if revision := history.marks[slot] & ~MEASURED:
             is_plain = history.is_measured(slot) and slot not in history.rejected
-            is_plain = is_plain and not (state.register or history.ruling(slot))
+            is_plain = is_plain and not (state.kind.is_differenced or history.ruling(slot))
             points.append([history.time(slot), 0.0, PLAIN if is_plain else UNKNOWN, revision])
     days = [
         [midnight(day, history.timezone), DAY, UNKNOWN, revision]

@@ -2,15 +2,21 @@
 
 from msgspec import Struct, field
 
-from stream.cleaning import cleaner, fast_path
-from stream.cleaning.episodes import ended_episodes
+from stream.cleaning import cleaner, fast_path, publisher
+from stream.cleaning.day_review import days
+from stream.cleaning.episodes import Episodes
 from stream.cleaning.history import history
 from stream.cleaning.history.history import MEASURED
 from stream.cleaning.publications import OLD_REVISIONS, Publications
 from stream.cleaning.repair.fills import GapRepair
-from stream.cleaning.series_state import Pending, SeriesState
+from stream.cleaning.series_state import SeriesState
+from stream.cleaning.signals.kinds import Advances, Signal
+from stream.cleaning.signals.register import Register
 from stream.cleaning.timing.grid import Grid
+from stream.cleaning.upgrade import Pending, with_owners
 from stream.messages import Alert, Reading, Verdict
+from stream.models.arrays import Records
+from stream.models.dlm.kalman import new_model
 from stream.output import Output
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot
@@ -44,6 +50,37 @@ class History(history.History):
         return revision
 
 
+def register_of(state: SeriesState) -> Register | None:
+    return kind.register if isinstance(kind := state.kind, Advances) else None
+
+
+def _signal(past: history.History, register: Register | None, settings: SeriesSettings) -> Signal:
+    own = SeriesSettings(cumulative=True) if register else settings
+    signal = Signal(own, past, new_model(past.grid.per_day, 0.0, 0.0))
+    if register and isinstance(signal.declared, Advances):
+        signal.declared.register = register
+    return signal
+
+
+class Publisher(publisher.Publisher):
+    def __init__(
+        self, series: str, settings: SeriesSettings, history: History, register: Register | None
+    ) -> None:
+        super().__init__(series, settings, history, _signal(history, register, settings))
+
+
+class Mender(GapRepair):
+    def __init__(
+        self, history: History, model: Records, publish: Publisher, register: Register | None
+    ) -> None:
+        super().__init__(history, model, publish, _signal(history, register, SeriesSettings()))
+
+
+class Days(days.Days):
+    def __init__(self, history: History, settings: SeriesSettings, publish: Publisher) -> None:
+        super().__init__(history, settings, publish, _signal(history, None, settings))
+
+
 class Track(SeriesState):
     def __init__(
         self,
@@ -60,7 +97,13 @@ class Track(SeriesState):
 
     @property
     def state(self) -> Pending:
-        return self.pending
+        gap, suspects, episodes = self.gap, self.suspects, self._episodes.firing
+        fault, doubts, due = suspects.fault, suspects.doubts, self.schedule.due
+        return Pending(gap.start, gap.is_abandoned, fault, doubts, episodes, suspects.jump, due)
+
+    @property
+    def register(self) -> Register | None:
+        return register_of(self)
 
     @property
     def mender(self) -> GapRepair:
@@ -73,7 +116,7 @@ class Track(SeriesState):
         return super().snapshot() | self.publications.snapshot()
 
     def restore(self, snapshot: Snapshot) -> None:
-        super().restore(snapshot)
+        super().restore(with_owners(snapshot) if "track" in snapshot else snapshot)
         if "publications" in snapshot:
             self.publications.restore(snapshot)
 
@@ -117,4 +160,4 @@ class Closed(Struct, array_like=True):
 
 
 def close_episodes(episodes: dict[str, Alert], ts: float, out: Output) -> None:
-    out.alerts += ended_episodes(episodes, ts)
+    out.alerts += Episodes(episodes).end_before(ts)

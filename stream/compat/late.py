@@ -7,6 +7,7 @@ from stream.cleaning.limits import LARGEST
 from stream.cleaning.path import weigh_beside
 from stream.cleaning.publisher import Band
 from stream.cleaning.series_state import SeriesState
+from stream.compat.cleaner import register_of
 from stream.output import Output
 
 
@@ -19,8 +20,8 @@ def is_known(track: SeriesState, slot: int, value: float | None) -> bool:
     history = track.history
     if value is None:
         return True
-    if track.register:
-        return _same(track.register.reading(slot), value)
+    if register := register_of(track):
+        return _same(register.reading(slot), value)
     if history.is_measured(slot):
         return abs(value) <= LARGEST and np.float32(value) == history.value(slot)
     return slot in history.rejected and _same(history.rejected[slot][0], value)
@@ -34,7 +35,7 @@ def expectation(track: SeriesState, slot: int, value: float) -> tuple[Band, str 
 
 def take_late(track: SeriesState, slot: int, value: float, out: Output) -> str | None:
     """Publish a new value for a past slot. Return the cause if it is refused instead."""
-    if (register := track.register) is None:
+    if (register := register_of(track)) is None:
         return _revise(track, slot, value, out)
     # One reading of a register ends one step's advance, and starts the next one's.
     previous = register.reading(slot)

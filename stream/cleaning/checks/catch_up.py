@@ -38,7 +38,7 @@ class CatchUp(Check):
 
     def starts(self, seen: Observation) -> Finding | None:
         m, history = seen.m, seen.history
-        if seen.settings.kind in ("power", "level") or seen.is_beside or not seen.value > 0:
+        if not seen.kind.may_come_in_lumps or seen.is_beside or not seen.value > 0:
             return None
         if (abs(seen.error) <= seen.reach and seen.gap_start is None) or m["negative"] > 0:
             return None

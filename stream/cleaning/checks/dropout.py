@@ -121,7 +121,7 @@ class Dropout(Check):
         return Finding(self.name, evidence)
 
     def _stays(self, seen: Observation) -> Finding | None:
-        if seen.settings.cumulative or not leans(seen.model, seen.value):
+        if seen.kind.is_differenced or not leans(seen.model, seen.value):
             return None
         length = int(seen.m["idles"]["length"])
         stay = seen.history.span(seen.slot - min(length, seen.history.size - 1), seen.slot)
@@ -134,7 +134,7 @@ class Dropout(Check):
         band = NEAR_ZERO_MAGNITUDES if record.has_one_sign(m) else DEAD_MAGNITUDES
         if abs(seen.value) > band * m["magnitude"]:
             return None
-        if seen.settings.cumulative and seen.slot - fault.first >= STALLED_READINGS:
+        if seen.kind.is_differenced and seen.slot - fault.first >= STALLED_READINGS:
             return -OVERWHELMING
         if not abs(seen.error) > 2 * LARGE_FALL_MAGNITUDES * m["magnitude"] and _rests_now(seen):
             return None

@@ -22,7 +22,7 @@ class Fall(Check):
     restored_as = "reset"
 
     def starts(self, seen: Observation) -> Finding | None:
-        if not seen.m["is_total"] or seen.is_beside or not leans(seen.model, seen.value):
+        if seen.is_beside or not leans(seen.model, seen.value):
             return None
         return Finding(self.name, FALL_EVIDENCE, factor=float(seen.m["last"]))
 

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from stream.cleaning.checks.sentinel import CODES
 from stream.cleaning.checks.weighing import record
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
 from stream.cleaning.checks.weighing.habits import allowing_for_habit, is_young
-from stream.cleaning.limits import limits
+from stream.cleaning.limits import CODES, limits
 from stream.models.dlm.evidence import of_size
 from stream.settings import SeriesSettings
 

@@ -18,6 +18,7 @@ from stream.cleaning.checks import (
     wrap,
 )
 from stream.cleaning.checks.weighing.contract import Check, Doubt, Finding, Observation
+from stream.cleaning.limits import CODES
 from stream.models.arrays import Records
 from stream.models.jit import kernel
 from stream.settings import SeriesSettings
@@ -71,12 +72,12 @@ def reason_of(finding: Finding) -> str:
 
 
 def _suited(seen: Observation) -> Sequence[Check]:
-    return [check for check in CHECKS if check.suits_totals] if seen.m["is_total"] else CHECKS
+    return [check for check in CHECKS if check.suits_totals] if seen.kind.never_falls else CHECKS
 
 
 def first_finding(seen: Observation) -> Finding | None:
     """Return what the first check finds whose fault the reading looks like."""
-    if seen.follows_on and is_plain(seen.model, seen.value) and seen.value not in sentinel.CODES:
+    if seen.follows_on and is_plain(seen.model, seen.value) and seen.value not in CODES:
         return None
     for check in _suited(seen):
         if finding := check.starts(seen):

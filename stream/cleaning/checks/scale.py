@@ -6,10 +6,10 @@ from statistics import median
 
 import numpy as np
 
-from stream.cleaning.checks.sentinel import CODES
 from stream.cleaning.checks.weighing import habits, record
 from stream.cleaning.checks.weighing.contract import Check, Doubt, Fault, Finding, Observation
 from stream.cleaning.checks.weighing.record import ALIKE_SIZES
+from stream.cleaning.limits import CODES
 from stream.models.dlm.evidence import DECISIVE, LEANS, of_fit
 
 LARGEST_POWER = 9

@@ -208,7 +208,7 @@ def may_go_on(doubts: list[Doubt], seen: Observation) -> bool:
 def weigh_return(doubts: list[Doubt], seen: Observation) -> tuple[Finding, float]:
     """Weigh doubted readings by the one after them. Also return the size of a lone one."""
     last = doubts[-1]
-    if seen.m["is_total"]:  # it may rise by any amount, and never comes down
+    if seen.kind.never_falls:  # it may rise by any amount, and never comes down
         is_false = min(doubt.value for doubt in doubts) > seen.value >= seen.m["last"]
         return Finding("spike", DECISIVE + LEANS) if is_false else REAL, 0.0
     if seen.gap_start == last.slot == seen.slot - 1:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stream.cleaning.checks.sentinel import CODES
 from stream.cleaning.checks.weighing import habits, record
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
 from stream.cleaning.checks.weighing.runs import ONSET, run_evidence
 from stream.cleaning.history.history import KEPT_DAYS, History
+from stream.cleaning.limits import CODES
 from stream.cleaning.signals.kinds import may_be_total
 from stream.models.arrays import Records, Singles
 from stream.models.dlm.daily_shape import earlier
@@ -104,7 +104,9 @@ class Stuck(Check):
         if _is_harmless(seen, repeats + 1):
             evidence = min(evidence, QUESTIONED)
         before = history.value(first - 1)
-        past = Observation(first, value, before, 0.0, seen.model, m, history, seen.settings)
+        past = Observation(
+            first, value, before, 0.0, seen.model, m, history, seen.settings, seen.kind
+        )
         jumped = abs(value - before) > max(
             record.BEYOND_RECORDS * record.of_jumps(past), ABRUPT_MAGNITUDES * m["magnitude"]
         )

@@ -12,15 +12,14 @@ from stream.cleaning.day_review.clock_shift import QUIET_DAYS
 from stream.cleaning.day_review.review import Review
 from stream.cleaning.history.history import History
 from stream.cleaning.publisher import Publisher
-from stream.cleaning.signals.kinds import PROVING_RISES, Kind, declared_kind, may_be_total
+from stream.cleaning.signals.kinds import Power, Signal, strategy_of
 from stream.cleaning.timing.calendar import Calendar, date_of, midnight, utc_offset
 from stream.messages import Counts, Daily, Verdict
-from stream.models.arrays import Floats, Records
 from stream.output import Output
 from stream.packing import Packable
 from stream.settings import STEPS, SeriesSettings
 from stream.snapshots import pack, unpack
-from stream.timestamps import DAY, HOUR, to_datetime
+from stream.timestamps import DAY, to_datetime
 
 
 class Tally(Struct, array_like=True):
@@ -50,7 +49,12 @@ class Ledger(Struct):
 
 
 def _summary(
-    series: str, settings: SeriesSettings, day: int, tally: Tally, verdict: Verdict, kind: Kind
+    series: str,
+    settings: SeriesSettings,
+    day: int,
+    tally: Tally,
+    verdict: Verdict,
+    kind: type[Power],
 ) -> Daily:
     zone, peak = settings.zone, tally.peak
     return Daily(
@@ -58,13 +62,13 @@ def _summary(
         date=date_of(day),
         ts=to_datetime(midnight(day, zone)),
         end=to_datetime(midnight(day + 1, zone)),
-        energy=float(f"{tally.energy:.7g}") if peak and kind != "level" else None,
+        energy=float(f"{tally.energy:.7g}") if peak and kind.has_energy else None,
         peak=peak[0] if peak else None,
         peak_ts=to_datetime(peak[1]) if peak else None,
         counts=tally.counts,
         verdict=verdict,
         revision=0,
-        kind=kind,
+        kind=kind.name,
         unit=settings.unit,
     )
 
@@ -72,7 +76,7 @@ def _summary(
 def empty_day(series: str, settings: SeriesSettings, start: float) -> Daily:
     """Return the summary of a day that has no points after all."""
     day = (int(start) + utc_offset(int(start), settings.zone)) // DAY
-    return _summary(series, settings, day, Tally(), "unreviewed", declared_kind(settings))
+    return _summary(series, settings, day, Tally(), "unreviewed", strategy_of(settings))
 
 
 class Days:
@@ -83,11 +87,11 @@ class Days:
         history: History,
         settings: SeriesSettings,
         publish: Publisher,
-        model: Records | None = None,
+        signal: Signal,
     ) -> None:
-        self._model, self._kind = model, declared_kind(settings)
+        self._signal, is_differenced = signal, signal.declared.is_differenced
         self._history, self._settings, self._publish = history, settings, publish
-        self._calendar = Calendar(history.grid, history.timezone, cumulative=settings.cumulative)
+        self._calendar = Calendar(history.grid, history.timezone, cumulative=is_differenced)
         self.start_at(history.head + 1)
 
     def start_at(self, slot: int) -> None:
@@ -172,14 +176,6 @@ class Days:
         if stop > ledger.since:
             ledger.carried, ledger.since = (ledger.day, self._tally(ledger.day, None, stop)), stop
 
-    @property
-    def _is_total(self) -> bool:
-        return (
-            self._model is not None
-            and may_be_total(self._model[0])
-            and bool(self._model[0]["rises"] >= PROVING_RISES or self._model[0]["is_total"])
-        )
-
     def _close(self, day: int, open_from: int | None, out: Output) -> None:
         ledger, history = self._ledger, self._history
         slots = self._calendar.slots(day)
@@ -190,7 +186,11 @@ class Days:
             return
         closed = ledger.closed.setdefault(day, Closed())
         is_reviewed = self._settings.review != "off" and history.grid.step in STEPS
-        if closed.verdict == "unreviewed" and is_reviewed and not self._is_total:
+        if (
+            closed.verdict == "unreviewed"
+            and is_reviewed
+            and not self._signal.summed_as.never_falls
+        ):
             unlearnt = {past for past, known in ledger.closed.items() if known.gross}
             review = Review(history, self._calendar, day)
             closed.verdict, patience = review.run(unlearnt, self._settings, self._publish, out)
@@ -243,22 +243,13 @@ class Days:
         tally = Tally(counts=counts)
         if len(known):
             slot = start + int(values.argmax())
-            hours = history.grid.step / HOUR if self._kind == "power" else 1
             peak = history.exact(slot) if history.is_measured(slot) else float(f"{known.max():.7g}")
-            tally.energy = (
-                self._rise(start, known) if self._is_total else float(known.sum()) * hours
-            )
+            tally.energy = self._signal.summed_as.energy(start, known)
             tally.peak = peak, round(history.time(slot))
         return ledger.carried[1] + tally if ledger.carried and ledger.carried[0] == day else tally
 
-    def _rise(self, start: int, totals: Floats) -> float:
-        """Return what a running total counted. After a reset it counts from zero."""
-        totals = np.r_[self._history.value(start - 1), totals]
-        moves = np.diff(totals)
-        return float(np.nansum(np.where(moves < -totals[:-1] / 2, totals[1:], moves)))
-
     def _sum_up(self, day: int, tally: Tally, verdict: Verdict, out: Output) -> None:
-        kind: Kind = "register" if self._is_total else self._kind
+        kind = type(self._signal.summed_as)
         summary = _summary(self._publish.series, self._settings, day, tally, verdict, kind)
         self._publish.publications.day(summary, out)
 

@@ -11,6 +11,7 @@ from stream.cleaning.day_review.odd_days import Finding, examine, usual_day
 from stream.cleaning.day_review.replays import EVIDENCE, copied
 from stream.cleaning.history.history import History
 from stream.cleaning.publisher import Publisher
+from stream.cleaning.signals.kinds import strategy_of
 from stream.cleaning.timing.calendar import Calendar, date_of
 from stream.messages import Alert, Method, Severity, Verdict
 from stream.models.arrays import Bools, Floats, Ints
@@ -105,7 +106,7 @@ class Review:
         copies = copied(self._received, probes, grid.per_day)[-count:] & self._measured[-count:]
         odd, copies = odd & ~self._is_ruled[-count:], copies & ~self._is_ruled[-count:]
         replaces_all = settings.review == "replace" or settings.policy == "strict"
-        may_replace = settings.policy != "flag" and not settings.cumulative
+        may_replace = settings.policy != "flag" and strategy_of(settings).most_evidence >= DECISIVE
         replaced = (copies | odd & replaces_all) & may_replace
         first = self._today.stop - count
         places = [

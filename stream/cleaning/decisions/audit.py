@@ -7,7 +7,6 @@ from stream.cleaning.checks.weighing.habits import YOUNG_READINGS
 from stream.cleaning.decisions import early_garbage
 from stream.cleaning.decisions.relearning import accepted, forget_before, fresh_model, relearn
 from stream.cleaning.series_state import SeriesState
-from stream.cleaning.signals.silence import ALWAYS_LOOKS
 from stream.models.arrays import Floats, Records
 from stream.output import Output
 
@@ -22,33 +21,23 @@ GLANCE_READINGS = 400  # that say whether a closer look is worth its time
 WIDE_ERRORS, LONG_REPEATS = 7.0, 8  # thresholds below these are as sharp as a fresh model's
 
 
-def audit(state: SeriesState, slot: int, out: Output) -> int:
-    """Look back over the series at the accepted reading in `slot`. Return when to do so again."""
-    period, age = state.grid.period, slot + 1 - state.pending.began
-    if state.pending.habit != "always" and age > LOOKS_BACK_DAYS * period:
-        _question_habit(state, slot)
-    if state.model[0]["is_total"]:
-        return slot + EVERY_DAYS * period
+def audit(state: SeriesState, slot: int, out: Output) -> None:
+    """Look back over the series at the accepted reading in `slot`, and plan the next look."""
+    schedule, period, size = state.schedule, state.grid.period, state.history.size
+    age, days = slot + 1 - schedule.began, LOOKS_BACK_DAYS * period
+    if age > days:
+        state.silence.reconsider(slot, min(days, size - 1))
+    if state.kind.never_falls:
+        return schedule.plan_audit(slot + EVERY_DAYS * period)
     if age < FIRST_AUDIT_READINGS:
-        return state.pending.began + FIRST_AUDIT_READINGS - 1
-    if state.pending.is_new and state.register is None and age < state.history.size:
-        is_grown = age >= min(period, 2 * YOUNG_READINGS)
-        _reject_early_garbage(state, slot, is_grown, out)
-        if age < min(period, state.history.size // 4):
-            return slot + min(age, period - age)
-    elif age > LOOKS_BACK_DAYS * period:
+        return schedule.plan_audit(schedule.began + FIRST_AUDIT_READINGS - 1)
+    if schedule.is_new and not state.kind.is_differenced and age < size:
+        _reject_early_garbage(state, slot, age >= min(period, 2 * YOUNG_READINGS), out)
+        if age < min(period, size // 4):
+            return schedule.plan_audit(slot + min(age, period - age))
+    elif age > days:
         _challenge(state, slot, out)
-    state.pending.is_new = False
-    return slot + EVERY_DAYS * period
-
-
-def _question_habit(state: SeriesState, slot: int) -> None:
-    """A habit of silence ends once the series has none, and is read again at the next if it has."""
-    pending, history = state.pending, state.history
-    count = min(LOOKS_BACK_DAYS * state.grid.period, history.size - 1)
-    if count >= state.grid.per_day and not np.isnan(history.received(slot - count, slot)).any():
-        pending.habit, pending.noticed = "always", None
-    pending.silences = min(pending.silences, ALWAYS_LOOKS - 1)
+    return schedule.plan_audit(slot + EVERY_DAYS * period, is_grown=True)
 
 
 def _fresh_model(state: SeriesState, values: Floats, start: int) -> Records:
@@ -58,7 +47,7 @@ def _fresh_model(state: SeriesState, values: Floats, start: int) -> Records:
 
 
 def _reject_early_garbage(state: SeriesState, slot: int, is_grown: bool, out: Output) -> None:
-    history, first = state.history, state.pending.began
+    history, first = state.history, state.schedule.began
     values = accepted(state, first, slot + 1)
     found = early_garbage.find(values, float(state.model[0]["smallest"]) if is_grown else None)
     found = {

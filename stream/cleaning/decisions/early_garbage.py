@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stream.cleaning.checks.sentinel import CODES
 from stream.cleaning.checks.spike import FIRST_EVENT_SHARE
 from stream.cleaning.checks.weighing.contract import UNJUDGED_READINGS, Finding
+from stream.cleaning.limits import CODES
 from stream.models.arrays import Floats
 from stream.models.dlm.evidence import DECISIVE, of_size
 

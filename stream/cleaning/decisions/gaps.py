@@ -11,30 +11,31 @@ Skipped = list[tuple[int, Band]]  # absent slots, each with its forecast
 
 
 def open_gap(state: SeriesState, slot: int, out: Output, *, is_absent: bool = False) -> None:
-    if state.pending.start is None:
-        state.pending.start, state.pending.before = slot, float(state.model[0]["last"])
-    if is_absent and not state.pending.is_quiet:
+    state.gap.open(slot, float(state.model[0]["last"]))
+    if is_absent and not state.gap.is_excused:
         message = f"No reading came, where one was expected after {duration(state.grid.step)}"
         state.alert("gap", slot, message, out)
 
 
 def advance_to(state: SeriesState, slot: int, out: Output) -> Skipped:
     """Advance the history to `slot`. Return the forecasts for the absent slots on the way."""
-    history, pending, skipped = state.history, state.pending, []
+    history, gap, skipped = state.history, state.gap, []
     if slot > history.head + 1:
         open_gap(state, history.head + 1, out, is_absent=True)
-    pending.is_quiet, longest = False, longest_fill(history)
+    gap.excuse(False)
+    longest = longest_fill(history)
     if state.grid.step < MINUTE:
-        state.days.keep_up(None if pending.abandoned else pending.start)
-    if pending.start is not None and (pending.abandoned or slot - pending.start > longest):
-        first = history.head + 1 if pending.abandoned else pending.start
+        state.days.keep_up(None if gap.is_abandoned else gap.start)
+    if gap.start is not None and (gap.is_abandoned or slot - gap.start > longest):
+        first = history.head + 1 if gap.is_abandoned else gap.start
         state.repair.finish_all(out)
         history.advance(min(slot - 1, history.head + longest_silence(history)))
         state.repair.abandon(first, history.head + 1, out)
-        pending.abandoned, pending.doubts = True, []
+        gap.abandon()
+        state.suspects.take_doubts()
         if slot - history.head > longest:
             state.days.skip_to(slot, out)
-    while not pending.abandoned and history.head + 1 < slot:
+    while not gap.is_abandoned and history.head + 1 < slot:
         history.advance(history.head + 1)
         history.put(history.head, state.forecast(history.head))
         skipped.append((history.head, kalman.expected(state.model)))
@@ -45,8 +46,8 @@ def advance_to(state: SeriesState, slot: int, out: Output) -> Skipped:
 
 def publish_skipped(state: SeriesState, skipped: Skipped, out: Output) -> None:
     """Publish the forecasts of the absent slots, unless their gap has been filled already."""
-    start = state.pending.start
-    if start is not None and not state.pending.abandoned:
+    start = state.gap.start
+    if start is not None and not state.gap.is_abandoned:
         for slot, band in skipped:
             if slot >= start:
                 state.publish.estimate(
@@ -56,9 +57,9 @@ def publish_skipped(state: SeriesState, skipped: Skipped, out: Output) -> None:
 
 def close_gap(state: SeriesState, slot: int, out: Output) -> None:
     """Fill the open gap, which the accepted reading in `slot` has ended."""
-    pending, start = state.pending, state.pending.start
+    gap, start = state.gap, state.gap.start
     if start is None:
         return
-    if start < slot and not pending.abandoned:
-        state.repair.fill(start, slot, out, pending.before)
-    pending.end_gap()
+    if start < slot and not gap.is_abandoned:
+        state.repair.fill(start, slot, out, gap.before)
+    state.end_gap()

@@ -17,7 +17,7 @@ FIRST_NOISE_SHARE = 0.05  # of a reading, when it is all that is known of its se
 def reset_if_due(state: SeriesState, slot: int, raw: float | None, out: Output) -> None:
     if raw is not None and (state.next_reset or math.inf) <= state.grid.time(slot):
         forget_before(state, state.history.head + 1, out)
-        size = 0.0 if state.register or not abs(raw) <= state.most else abs(raw)
+        size = 0.0 if state.kind.is_differenced or not abs(raw) <= state.most else abs(raw)
         state.model[:] = state.new_model(size, FIRST_NOISE_SHARE * size)
 
 

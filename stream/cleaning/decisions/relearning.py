@@ -33,13 +33,12 @@ def relearn(state: SeriesState) -> None:
     model = fresh_model(state, values, first, np.full_like(history.values, np.nan))
     if len(known := np.flatnonzero(~np.isnan(values))):
         model["last"] = history.exact(first + int(known[-1]))
-        model["is_total"] = state.model["is_total"]
     state.model[:] = model
 
 
 def forget_before(state: SeriesState, slot: int, out: Output) -> None:
     """Have the series begin at `slot`. What was published before it stands, and is summed up."""
-    history, pending = state.history, state.pending
+    history = state.history
     state.repair.finish_all(out)
     state.settle(out)
     state.days.begin_again(slot)
@@ -48,11 +47,12 @@ def forget_before(state: SeriesState, slot: int, out: Output) -> None:
         history.put(past, np.nan)
     history.rejected.forget_before(slot)
     history.excursions, history.top = {}, 0.0
-    if pending.start is not None and pending.start < slot:
-        pending.end_gap()
+    if state.gap.start is not None and state.gap.start < slot:
+        state.end_gap()
         state.resolve_alerts(slot, out)
-    pending.doubts, pending.jump, pending.began = [], None, max(slot, pending.began)
-    pending.habit, pending.silences, pending.noticed, pending.audit = "always", 0, None, 0
-    pending.is_new, pending.due = slot > history.head, 0
-    state.model["is_total"] = False
+    state.suspects.take_doubts()
+    state.suspects.drop_jump()
+    state.schedule.begin_again(slot, is_new=slot > history.head)
+    state.silence.forget()
+    state.signal.forget()
     state.repair.forget_blends()

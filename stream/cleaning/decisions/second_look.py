@@ -15,7 +15,7 @@ from stream.output import Output
 
 def ongoing(state: SeriesState, seen: Observation) -> Finding | None:
     """Return the open fault with this reading's evidence added, unless the reading ends it."""
-    fault = state.pending.fault
+    fault = state.suspects.fault
     if fault is None or (added := BY_NAME[fault.check].goes_on(seen, fault)) is None:
         return None
     evidence = min(accumulate(fault.evidence, added, seen.m["memory"]), fault.most)
@@ -24,21 +24,20 @@ def ongoing(state: SeriesState, seen: Observation) -> Finding | None:
 
 def second_look(state: SeriesState, seen: Observation, out: Output) -> Observation:
     """Revise the readings before `seen`. Return it beside the forecast that then stands."""
-    pending = state.pending
-    if (finding := ongoing(state, seen)) and pending.fault:
+    if (finding := ongoing(state, seen)) and (fault := state.suspects.fault):
         _confirm(state, Finding("spike", max(finding.evidence, LEANS)), seen.slot, out)
-        if pending.abandoned and _is_adopted(state, seen):
+        if state.gap.is_abandoned and _is_adopted(state, seen):
             _start_afresh(state, seen, out)
         elif finding.evidence < LEANS:
-            check, first = BY_NAME[pending.fault.check], pending.fault.first
+            check, first = BY_NAME[fault.check], fault.first
             if check.restored_as:
-                last, top = pending.fault.last, pending.fault.factor
+                last, top = fault.last, fault.factor
                 message = f"It went on from {last:g}, where {top:g} or more was expected"
                 state.alert(check.restored_as, first, message, out)
             restore(state, first, seen.slot, out)
         else:
             return seen
-    elif pending.doubts:
+    elif state.suspects.doubts:
         _weigh_doubts(state, seen, out)
     elif not (seen.follows_on and _weigh_previous(state, seen, out)):
         return seen
@@ -47,8 +46,8 @@ def second_look(state: SeriesState, seen: Observation, out: Output) -> Observati
 
 
 def _weigh_doubts(state: SeriesState, seen: Observation, out: Output) -> None:
-    pending, doubts, size = state.pending, state.pending.doubts, 0.0
-    if (frozen := pending.frozen_at) is not None:  # and this reading is not back at it
+    suspects, doubts, size = state.suspects, state.suspects.doubts, 0.0
+    if (frozen := suspects.frozen_at) is not None:  # and this reading is not back at it
         finding = spike.REAL
         if stuck.returns_to(frozen, doubts[-1].value, seen.value):
             finding = Finding("spike", DECISIVE)
@@ -61,18 +60,19 @@ def _weigh_doubts(state: SeriesState, seen: Observation, out: Output) -> None:
         finding = explain_step([*doubts, latest], seen) or spike.REAL
     if size:
         _remember_excursion(state, seen, doubts[-1], size, finding)
-    finding = finding.at_most(QUESTIONED) if state.register else finding
+    finding = finding.at_most(seen.kind.most_evidence)
     if finding.evidence < LEANS:
-        if pending.start == doubts[0].slot and pending.jump is None:
-            pending.jump, pending.due = (doubts[0].slot, doubts[0].error), 0
+        if state.gap.start == doubts[0].slot and suspects.jump is None:
+            suspects.note_jump(doubts[0].slot, doubts[0].error)
+            state.schedule.hurry()
         restore(state, doubts[0].slot, seen.slot, out)
     elif finding.check == "spike":
         if size and finding.evidence < DECISIVE:
             bayes_monitor.count_error(seen.m["tally"], doubts[-1].error / doubts[-1].scale)
         _confirm(state, finding, seen.slot, out)
     else:
-        pending.doubts, reason = [], BY_NAME[finding.check].reason
-        for doubt in doubts:
+        reason = BY_NAME[finding.check].reason
+        for doubt in suspects.take_doubts():
             state.history.rejected.note(doubt.slot, doubt.value, reason, finding.evidence)
             state.publish.doubted(doubt.slot, state.band_at(doubt.slot), out)
         verdicts.follow_fault(state, doubts[0].slot, seen.slot, doubts[-1].value, finding, out)
@@ -93,7 +93,7 @@ def _weigh_previous(state: SeriesState, seen: Observation, out: Output) -> bool:
     doubt = Doubt(seen.slot - 1, float(m["last"]), float(m["last_error"]), float(m["last_scale"]))
     finding = spike.weigh_lone(seen, doubt, size)
     _remember_excursion(state, seen, doubt, size, finding)
-    finding = finding.at_most(QUESTIONED) if state.register else finding
+    finding = finding.at_most(seen.kind.most_evidence)
     if finding.evidence < LEANS:
         return False
     verdicts.take_back(state, seen.slot, finding._replace(earlier=1), out)
@@ -113,8 +113,8 @@ def _remember_excursion(
 
 def _confirm(state: SeriesState, finding: Finding, slot: int, out: Output) -> None:
     """Settle the doubted readings as spikes."""
-    if doubts := state.pending.doubts:
-        first, state.pending.doubts = doubts[0], []
+    if doubts := state.suspects.take_doubts():
+        first = doubts[0]
         verdicts.reweigh(state, range(first.slot, slot), "spike", finding.evidence, out)
         if finding.evidence >= DECISIVE:
             state.announce(finding, first.slot, first.value, first.value - first.error, out)
@@ -122,10 +122,9 @@ def _confirm(state: SeriesState, finding: Finding, slot: int, out: Output) -> No
 
 def restore(state: SeriesState, first: int, stop: int, out: Output) -> None:
     """Accept the readings from `first` up to `stop` after all, and follow the series from there."""
-    pending, history = state.pending, state.history
-    reason = "spike" if pending.doubts or not pending.fault else BY_NAME[pending.fault.check].reason
-    pending.doubts = []
-    for slot in range(max(first, pending.start or first), stop):
+    history, fault = state.history, state.suspects.fault
+    reason = "spike" if state.suspects.take_doubts() or not fault else BY_NAME[fault.check].reason
+    for slot in range(max(first, state.gap.start or first), stop):
         forecast = state.forecast(slot)
         raw, why = history.rejected.get(slot, (None, "absent"))
         if history.is_measured(slot):
@@ -137,11 +136,11 @@ def restore(state: SeriesState, first: int, stop: int, out: Output) -> None:
         else:
             history.put(slot, forecast)
             open_gap(state, slot, out, is_absent=raw is None)
-    pending.fault = None
+    state.suspects.end_fault()
 
 
 def _is_adopted(state: SeriesState, seen: Observation) -> bool:
-    fault = state.pending.fault
+    fault = state.suspects.fault
     if fault is None or seen.value == fault.last:
         return False
     return BY_NAME[fault.check].is_adopted or (
@@ -153,6 +152,6 @@ def _start_afresh(state: SeriesState, seen: Observation, out: Output) -> None:
     state.model[:] = state.new_model(abs(seen.value), abs(seen.value) / 20)
     state.history.values[:] = np.nan
     state.history.excursions.clear()
-    state.pending.fault = None
+    state.suspects.end_fault()
     message = f"It has read about {seen.value:g} for days, so that is now taken as its level"
     state.notice("level_shift", seen.slot, seen.slot, message, out)

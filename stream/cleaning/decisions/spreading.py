@@ -18,7 +18,7 @@ MOST_OLD_POINTS = 10_000  # before the history's reach. Each then stands for sev
 
 def spread(state: SeriesState, slots: range, finding: Finding, out: Output) -> None:
     """Estimate `slots` so that they add up to `finding.total`, if that is known."""
-    history, pending, total = state.history, state.pending, finding.total
+    history, total = state.history, finding.total
     oldest = history.head - history.size + 2
     old, each = range(0), 0.0
     if slots.start < oldest:
@@ -46,14 +46,15 @@ def spread(state: SeriesState, slots: range, finding: Finding, out: Output) -> N
     if old:
         state.days.add_forgotten(old, each, out)
     if slots.stop > history.head:
-        pending.end_gap()
-        pending.doubts, m = [], state.model[0]
+        state.end_gap()
+        state.suspects.take_doubts()
+        m = state.model[0]
         m["last"], m["last_error"] = history.value(history.head), math.nan
         m["idles"]["length"] = m["repeats"]["length"] = m["repeats"]["surprise"] = 0
         state.resolve_alerts(history.head, out)
-    elif pending.start is not None and pending.start < slots.stop:
-        pending.start = slots.stop
-        pending.doubts = [doubt for doubt in pending.doubts if doubt.slot >= slots.stop]
+    elif state.gap.start is not None and state.gap.start < slots.stop:
+        state.gap.resume_at(slots.stop)
+        state.suspects.drop_doubts_before(slots.stop)
 
 
 def keep_as_received(state: SeriesState, first: int, out: Output) -> None:

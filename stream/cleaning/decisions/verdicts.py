@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stream.cleaning.checks.registry import BY_NAME, reason_of
-from stream.cleaning.checks.weighing.contract import Doubt, Fault, Finding
+from stream.cleaning.checks.weighing.contract import Doubt, Finding
 from stream.cleaning.decisions.gaps import close_gap, open_gap
 from stream.cleaning.decisions.spreading import spread
 from stream.cleaning.publisher import UNKNOWN, Band
@@ -25,16 +25,17 @@ def set_aside(
     state: SeriesState, slot: int, value: float | None, finding: Finding, out: Output
 ) -> None:
     """Doubt or reject a reading, and with it those before it that `finding` covers."""
-    pending, m = state.pending, state.model[0]
+    suspects, m = state.suspects, state.model[0]
     first = take_back(state, slot, finding, out) if finding.earlier else slot
     if value is None:
         open_gap(state, slot, out, is_absent=True)
     elif finding.check == "held":  # by a register, which will say what it was
-        pending.doubts, finding = [], Finding("spike")
+        suspects.take_doubts()
+        finding = Finding("spike")
     elif finding.check == "spike":
         forecast = float(m["forecast"])
-        pending.doubts.append(Doubt(slot, value, value - forecast, float(m["scale"])))
-        if pending.frozen_at is None:
+        suspects.add_doubt(Doubt(slot, value, value - forecast, float(m["scale"])))
+        if suspects.frozen_at is None:
             end_fault(state, slot)
     elif math.isfinite(value):
         follow_fault(state, first, slot, value, finding, out)
@@ -46,13 +47,13 @@ def set_aside(
 def put_forecast(
     state: SeriesState, slot: int, value: float | None, finding: Finding, out: Output
 ) -> None:
-    pending = state.pending
+    gap = state.gap
     open_gap(state, slot, out)
     state.history.rejected.note(slot, value, reason_of(finding), finding.evidence)
-    state.history.put(slot, math.nan if pending.abandoned else state.model[0]["forecast"])
-    band = UNKNOWN if pending.abandoned else state.stand_in(slot, kalman.expected(state.model))
-    if state.model[0]["is_total"] and pending.before is not None and not pending.abandoned:
-        band = pending.before, pending.before, max(band[2], pending.before)
+    state.history.put(slot, math.nan if gap.is_abandoned else state.model[0]["forecast"])
+    band = UNKNOWN if gap.is_abandoned else state.stand_in(slot, kalman.expected(state.model))
+    if state.kind.never_falls and gap.before is not None and not gap.is_abandoned:
+        band = gap.before, gap.before, max(band[2], gap.before)
     state.publish.doubted(slot, band, out)
 
 
@@ -78,8 +79,7 @@ def take_back(state: SeriesState, slot: int, finding: Finding, out: Output) -> i
     for runs in (m["repeats"], m["idles"], m["straights"]):
         runs["length"] = runs["surprise"] = 0
     m["last_error"] = np.nan
-    if state.pending.jump and state.pending.jump[0] >= start:
-        state.pending.jump = None
+    state.suspects.drop_jump(since=start)
     for past in range(start, slot):
         raw = last if np.float32(last) == history.value(past) else history.exact(past)
         state.forecast(past)
@@ -93,15 +93,14 @@ def follow_fault(
     state: SeriesState, first: int, slot: int, value: float, finding: Finding, out: Output
 ) -> None:
     """Start a lasting fault at `first`, or carry on the one that is open, with its new evidence."""
-    fault, check = state.pending.fault, BY_NAME[finding.check]
-    if fault is None or (fault.check, fault.factor) != (finding.check, finding.factor):
+    fault, check = state.suspects.fault, BY_NAME[finding.check]
+    if fault is None or not state.suspects.has(finding):
         end_fault(state, first)
-        fault = Fault(finding.check, value, first, finding.evidence, finding.most, finding.factor)
     elif fault.evidence < state.publish.threshold <= finding.evidence:
         reweigh(state, range(fault.first, slot), check.reason, finding.evidence, out)
-    fault.last, fault.evidence, state.pending.fault = value, finding.evidence, fault
+    fault = state.suspects.follow(first, value, finding)
     if check.is_announced_early or finding.evidence >= DECISIVE:
-        start = max(fault.first, state.pending.start or 0)
+        start = max(fault.first, state.gap.start or 0)
         raw = state.history.rejected.get(start, (value,))[0]
         expected = state.history.value(start) if start < slot else state.model[0]["forecast"]
         state.announce(finding, start, value if raw is None else raw, float(expected), out)
@@ -109,7 +108,7 @@ def follow_fault(
 
 def end_fault(state: SeriesState, slot: int) -> None:
     """End the open fault. A run that was barely doubted is learnt as one that the series makes."""
-    fault, state.pending.fault = state.pending.fault, None
+    fault = state.suspects.end_fault()
     if fault and fault.evidence < QUESTIONED and (name := BY_NAME[fault.check].runs):
         runs = state.model[0][name]
         runs["length"] = slot - fault.first
@@ -129,10 +128,9 @@ def reweigh(state: SeriesState, slots: range, reason: str, evidence: float, out:
 
 def learn(state: SeriesState, slot: int, value: float) -> Band:
     """Take `value` as true. Return what had been expected."""
-    start, band = state.pending.start, kalman.expected(state.model)
+    band = kalman.expected(state.model)
     end_fault(state, slot)
-    ahead = 1 if start is None else slot - start + 1
-    kalman.learn(state.model, state.history.values, slot, value, ahead)
+    kalman.learn(state.model, state.history.values, slot, value, state.gap.ahead(slot))
     return band
 
 

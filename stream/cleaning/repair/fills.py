@@ -6,7 +6,8 @@ import numpy as np
 
 from stream.cleaning.history.history import History
 from stream.cleaning.publisher import UNKNOWN, Publisher
-from stream.cleaning.signals.register import Register, add_up_to
+from stream.cleaning.signals.kinds import Signal
+from stream.cleaning.signals.register import add_up_to
 from stream.messages import GapRequest, Method
 from stream.models.arrays import Floats, Records
 from stream.models.bert_pin.gap_window import context_after
@@ -39,14 +40,9 @@ def longest_silence(history: History) -> int:
 
 class GapRepair:
     def __init__(
-        self, history: History, model: Records, publish: Publisher, register: Register | None
+        self, history: History, model: Records, publish: Publisher, signal: Signal
     ) -> None:
-        self._history, self._model, self._publish, self._register = (
-            history,
-            model,
-            publish,
-            register,
-        )
+        self._history, self._model, self._publish, self._signal = history, model, publish, signal
         self._grid = grid = history.grid
         self._blends = blend.new_blends()
         self._kinds = sum(
@@ -65,13 +61,10 @@ class GapRepair:
             self.abandon(start, stop, out)
             return False
         curve, reach = self._blend(start, stop, after=1)
-        never_fell = m["rising_for"] >= m["seen"] > 2 and m["may_total"]
-        is_rising = never_fell and (m["rises"] or not self.is_long(len(slots)))
-        if before is not None and (m["is_total"] or is_rising):
+        if before is not None and self._signal.is_rising(across_long_gap=self.is_long(len(slots))):
             self._publish_rising(slots, curve, before, float(m["last"]), out)
             return True
-        total = self._register.moved(start, stop) if self._register else None
-        total = None if total is None or total < 0 else total
+        total = self._signal.kind.counted(start, stop)
         self._waiting.append((start, stop, total))
         self._publish_fill(start, curve, reach, total, out)
         return True

@@ -1,14 +1,26 @@
-"""What a series measures: a rate, an amount per step, a running total or a level."""
+"""What a series measures: a rate, an amount per step, a running total or a level.
 
+Each kind is a strategy. The rest of the cleaner asks it what to do, and never which one it is.
+"""
+
+import math
 import re
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stream.models.arrays import Records
+from stream.cleaning.history.history import History
+from stream.cleaning.limits import CODES, LARGEST
+from stream.cleaning.signals.register import Counted, Register
+from stream.cleaning.signals.silence import Meaning
+from stream.models.arrays import Floats, Records
+from stream.models.dlm.evidence import QUESTIONED
 from stream.models.jit import kernel
+from stream.packing import pack_attributes
 from stream.settings import SeriesSettings
-from stream.timestamps import duration
+from stream.snapshots import Snapshot
+from stream.timestamps import HOUR, duration
 
 Kind = Literal["power", "energy", "register", "level"]
 
@@ -77,3 +89,232 @@ def total_has_changed(model: Records, period: int) -> bool:
     if m["is_total"]:
         return bool(m["falls"] > MOST_FALLS)
     return bool(m["may_total"] and m["rising_for"] >= period and m["rises"] >= PROVING_RISES)
+
+
+class Converted(NamedTuple):
+    """A reading as the quantity that is judged."""
+
+    value: float | None
+    settled: Sequence[Counted] = ()  # the energy of earlier slots, which it has decided
+    lump: Counted | None = None  # its own energy, if that flowed in several slots
+    fault: str | None = None  # why it has no value of its own
+
+
+class Power:
+    """A rate. The other kinds say how they differ from it."""
+
+    name: Kind = "power"
+    is_differenced = False  # its points are the advances between its readings
+    is_interval = False  # a reading is the amount of its own step, however long that is
+    never_falls = False
+    has_energy = True
+    most_evidence = math.inf  # against a reading that only looks odd
+
+    def __init__(self, settings: SeriesSettings, history: History) -> None:
+        self._history = history
+        self.may_come_in_lumps = settings.kind not in ("power", "level")
+        self.may_be_a_device = settings.kind != "level"
+
+    def convert(self, slot: int, raw: float | None, *, is_bad: bool) -> Converted:
+        return Converted(raw)
+
+    def received(self, slot: int, value: float | None) -> float | None:
+        """Return the reading that a slot's value came from."""
+        return value
+
+    def counted(self, start: int, stop: int) -> float | None:
+        """Return what the values of some slots must add up to, if that is known."""
+        return None
+
+    @property
+    def all_counted(self) -> float | None:
+        return None
+
+    def at_rest(self, slot: int) -> float:
+        """Return its value while nothing flows, from a slot on."""
+        return 0.0
+
+    def stood_until(self, slot: int) -> None:
+        """Take it that nothing has flowed since the last reading."""
+
+    def energy(self, start: int, values: Floats) -> float:
+        return float(values.sum()) * (self._history.grid.step / HOUR)
+
+    def per_step(self, ratio: float) -> float:
+        """Return the factor on its values when its step grows by `ratio`."""
+        return 1.0
+
+    def take_over(self, old: "Power", factor: float) -> None:
+        """Carry on from the series on another step."""
+
+    def pack(self) -> None:
+        pass
+
+    def snapshot(self) -> Snapshot:
+        return {}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        pass
+
+
+class Level(Power):
+    name, has_energy = "level", False
+
+
+class Energy(Power):
+    name: Kind = "energy"
+    is_interval = True
+
+    def energy(self, start: int, values: Floats) -> float:
+        return float(values.sum())
+
+    def per_step(self, ratio: float) -> float:
+        return ratio
+
+
+class RunningTotal(Power):
+    """A register that nobody declared. It keeps its own readings."""
+
+    name, never_falls = "register", True
+
+    def at_rest(self, slot: int) -> float:
+        before = self._history.exact(min(slot - 1, self._history.head))
+        return before if math.isfinite(before) else 0.0
+
+    def energy(self, start: int, values: Floats) -> float:
+        """After a reset it counts from zero."""
+        totals = np.r_[self._history.value(start - 1), values]
+        moves = np.diff(totals)
+        return float(np.nansum(np.where(moves < -totals[:-1] / 2, totals[1:], moves)))
+
+
+class Advances(Energy):
+    """A declared register."""
+
+    name, is_differenced, is_interval = "register", True, False
+    most_evidence = QUESTIONED  # however odd it looks, the meter counted it
+
+    def __init__(self, settings: SeriesSettings, history: History) -> None:
+        super().__init__(settings, history)
+        self.register = Register(history, settings.rollover)
+        self.register.count.is_net = settings.min is not None and settings.min < 0
+
+    def convert(self, slot: int, raw: float | None, *, is_bad: bool) -> Converted:
+        register = self.register
+        earlier = register.take(slot, raw, is_bad=is_bad)
+        own = earlier.pop() if earlier else None
+        if own and len(own.slots) == 1 and own.total is not None:
+            return Converted(own.total, earlier)
+        apparent = register.moved(slot, slot + 1)
+        if own:
+            return Converted(apparent, earlier, own)
+        if raw is None or slot not in register.count.untrusted:  # its very first has no advance
+            return Converted(None, fault="absent")
+        if is_bad or not abs(raw) <= LARGEST or raw in CODES:
+            return Converted(math.nan, fault="source" if is_bad else "sentinel")
+        return Converted(math.nan if apparent is None else apparent, fault="held")
+
+    def received(self, slot: int, value: float | None) -> float | None:
+        return self.register.reading(slot)
+
+    def counted(self, start: int, stop: int) -> float | None:
+        total = self.register.moved(start, stop)
+        return None if total is None or total < 0 else total
+
+    @property
+    def all_counted(self) -> float | None:
+        return self.register.count.energy
+
+    def stood_until(self, slot: int) -> None:
+        self.register.stood_until(slot)
+
+    def take_over(self, old: Power, factor: float) -> None:
+        assert isinstance(old, Advances)
+        self.register.take_over(old.register, factor)
+
+    def pack(self) -> None:
+        pack_attributes(self.register)
+
+    def snapshot(self) -> Snapshot:
+        return self.register.snapshot()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.register.restore(snapshot)
+
+
+_STRATEGIES: dict[Kind, type[Power]] = {
+    "power": Power,
+    "energy": Energy,
+    "register": Advances,
+    "level": Level,
+}
+
+
+def strategy_of(settings: SeriesSettings) -> type[Power]:
+    return _STRATEGIES[declared_kind(settings)]
+
+
+class Signal:
+    """Which kind a series has now: the declared one, until it proves to be a running total.
+
+    The kernels need to know too, so the model holds the flag.
+    """
+
+    __slots__ = ("_model", "_settings", "_total", "declared")
+
+    def __init__(self, settings: SeriesSettings, history: History, model: Records) -> None:
+        self._settings, self._model = settings, model
+        self.declared = strategy_of(settings)(settings, history)
+        self._total = RunningTotal(settings, history)
+
+    @property
+    def kind(self) -> Power:
+        return self._total if self._model["is_total"][0] else self.declared
+
+    @property
+    def may_be_total(self) -> bool:
+        return may_be_total(self._model[0])
+
+    @property
+    def summed_as(self) -> Power:
+        """The kind by which a day is summed up. A first day cannot wait for more proof."""
+        m = self._model[0]
+        return self._total if may_be_total(m) and m["rises"] >= PROVING_RISES else self.kind
+
+    def is_rising(self, *, across_long_gap: bool) -> bool:
+        """Say whether a gap's fill must not fall."""
+        m = self._model[0]
+        never_fell = m["rising_for"] >= m["seen"] > 2 and m["may_total"]
+        return bool(m["is_total"] or (never_fell and (m["rises"] or not across_long_gap)))
+
+    @property
+    def counts_up(self) -> bool:
+        """Whether the readings are those of a register, or may prove to be."""
+        return self.declared.is_differenced or self.may_be_total
+
+    def in_silence(self, meaning: Meaning, held: float) -> float:
+        """Return the value of a slot whose silence is no gap, or NaN."""
+        if self.may_be_total or (meaning == "hold" and not self.declared.is_differenced):
+            return held
+        return math.nan if meaning == "unclear" else 0.0
+
+    def allow(self, model: Records) -> None:
+        """Tell a model whether it may take the series for a running total."""
+        model["may_total"] = self._settings.kind == "auto"
+        model["is_total"] &= model["may_total"]
+
+    def reconsider(self, period: int) -> bool:
+        """Change the kind if the readings call for it. Say whether it has become a total."""
+        if not total_has_changed(self._model, period):
+            return False
+        self._model["is_total"] = ~self._model["is_total"]
+        return self.kind.never_falls
+
+    def forget(self) -> None:
+        self._model["is_total"] = False
+
+    def take_over(self, old: "Signal", factor: float) -> None:
+        """Carry on from the series on another step."""
+        for name in ("last", "is_total") if old.kind.never_falls else ():
+            self._model[name] = old._model[name]
+        self.declared.take_over(old.declared, factor)

@@ -14,6 +14,7 @@ from stream.cleaning.history.history import History
 from stream.cleaning.limits import LARGEST
 from stream.models.arrays import Floats
 from stream.packing import Packable
+from stream.snapshots import Snapshot, pack, unpack, unpack_into
 from stream.timestamps import DAY
 
 NEAR_THE_TOP = 0.95  # a fall by this share of a round number is a rollover
@@ -98,12 +99,6 @@ class Register:
 
     def between(self, before: float, after: float) -> float:
         return advance(before, after, self._rollover) or 0.0
-
-    def nearest_trusted(self, slots: range) -> int | None:
-        untrusted = self.count.untrusted
-        return next(
-            (s for s in slots if abs(self.reading(s)) <= LARGEST and s not in untrusted), None
-        )
 
     def stood_until(self, slot: int) -> None:
         """Take it that the register did not move, from its last reading up to `slot`."""
@@ -229,7 +224,26 @@ class Register:
             counted.append(self._trust((first, start), *latest, self.between(start, latest[1])))
         return [*counted, self._trust(latest, slot, reading, self.between(latest[1], reading))]
 
-    def recount(self) -> None:
+    def take_over(self, old: "Register", factor: float) -> None:
+        """What it has counted since its last trusted reading goes to the first step here."""
+        count, head = old.count, self._history.head
+        if count.trusted:
+            self.count = Count(
+                [(head, count.trusted[-1][1])], largest=factor * count.largest, moved_at=head
+            )
+            self.count.is_net, self.count.energy = count.is_net, count.energy
+
+    def snapshot(self) -> Snapshot:
+        return {"register": self.readings.tobytes(), "count": pack(self.count)}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        unpack_into(self.readings, snapshot["register"])
+        if "count" in snapshot:
+            self.count = unpack(snapshot["count"], Count)
+        else:
+            self._recount()
+
+    def _recount(self) -> None:
         """Find the last trusted reading, in a state that was stored with no count."""
         history = self._history
         slots = range(history.head, history.head - history.size, -1)

@@ -8,12 +8,12 @@ import numpy as np
 
 from stream.models.arrays import Bools, Floats, Ints
 
-# How a series is sent: always; only when it changes; only when a pulse was counted; not while it
-# sleeps; or only in its own hours, like a tariff's channel.
-Habit = Literal["always", "on_change", "pulses", "sleeps", "takes_turns"]
+# A series' reporting mode: always; only when it changes; only when a pulse was counted; not while
+# it sleeps; or only in its own hours, like a tariff's channel.
+Mode = Literal["always", "on_change", "pulses", "sleeps", "takes_turns"]
 Meaning = Literal["estimate", "hold", "zero", "unclear"]
 
-ALWAYS_LOOKS, LOOKS_EVERY = 48, 64  # short silences: the habit is read at each of the first few
+ALWAYS_LOOKS, LOOKS_EVERY = 48, 64  # short silences: the mode is read at each of the first few
 FEWEST_MOVES, FEWEST_SILENCES = 20, 6  # to tell a deadband or pulses from lost readings, 100 to 1
 DEADBAND_SHARE = 0.4  # of the median move: few of a deadband's are smaller, and a fifth of noise's
 GROWTH = 1.6  # a lost stretch ends further from its start than this many single moves
@@ -81,8 +81,8 @@ class Sent:
         is_whole = np.abs(counts - counts.round()).max() < 1e-3
         return bool(is_whole and np.mean(counts < 1.5) >= SMALLEST_SHARE)
 
-    def habit(self, before: Habit = "always") -> Habit:
-        """Return the habit that the readings show. One that was known `before` needs less."""
+    def mode(self, before: Mode = "always") -> Mode:
+        """Return the mode that the readings show. One that was known `before` needs less."""
         silences = silences_of(np.isnan(self.values))
         if len(silences) < 2:
             return "always"
@@ -111,18 +111,18 @@ class Sent:
             return False
         return bool(max(day[0], day[-1]) < FIRST_DUSK_SHARE * np.nanmax(day))
 
-    def meaning(self, habit: Habit, start: int, stop: int, *, is_amount: bool) -> Meaning:
+    def meaning(self, mode: Mode, start: int, stop: int, *, is_amount: bool) -> Meaning:
         """Return what one silence means. An amount is counted in one channel or another."""
-        if habit == "sleeps":
+        if mode == "sleeps":
             is_night = (stop - start) * 24 <= LONGEST_NIGHT_HOURS * self.per_day
             return "zero" if is_night and self._is_dusk(start - 1) else "estimate"
         if (
-            habit == "takes_turns"
+            mode == "takes_turns"
             and self._is_long(start, stop)
             and self._is_usual_hour(start, stop)
         ):
             return "zero" if is_amount else "unclear"
-        return ALWAYS.get(habit, "estimate")
+        return ALWAYS.get(mode, "estimate")
 
 
-ALWAYS: dict[Habit, Meaning] = {"on_change": "hold", "pulses": "zero"}
+ALWAYS: dict[Mode, Meaning] = {"on_change": "hold", "pulses": "zero"}

@@ -25,7 +25,7 @@ def test_it_publishes_and_stores_what_any_other_does():
         log += checkpoint(crowded, first + 50, now)
         assert chores(crowded, now) == chores(plain, now)
     assert chores(crowded, 3 * STEP) == chores(plain, 3 * STEP)
-    assert crowded.entries["meter"].machine.state.register
+    assert crowded.entries["meter"].machine.state.kind.is_differenced
     again = recovered(log, CleanRole(settings))
     chores(again, now)  # which closes the days that have ended
     for name, entry in plain.entries.items():

@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from stream.cleaning.history.history import History
+from stream.cleaning.signals.kinds import Power
 from stream.models.arrays import Records
 from stream.models.dlm.evidence import CERTAIN
 from stream.settings import SeriesSettings
@@ -63,6 +64,7 @@ class Observation:
     m: np.void  # the model's one record
     history: History
     settings: SeriesSettings
+    kind: Power
     gap_start: int | None = None  # if the readings since that slot were absent or doubted
     is_beside: bool = False  # its slot has a reading of its own
     jump_record: float | None = None  # kept here by `record.of_jumps`, since several checks ask

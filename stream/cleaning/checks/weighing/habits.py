@@ -77,7 +77,7 @@ def _is_steady(seen: Observation) -> bool:
     history = seen.history
     week = history.span(seen.slot - min(WEEK * history.grid.period, history.size - 1), seen.slot)
     week = week[~np.isnan(week)]
-    if not len(week) or seen.settings.kind == "level":
+    if not len(week) or not seen.kind.may_be_a_device:
         return False
     low, middle, high = np.percentile(week, [15, 50, 85])
     return bool(high - low <= 2 * STEADY_SHARE * abs(middle))
