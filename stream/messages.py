@@ -211,7 +211,7 @@ class Edit(Struct, frozen=True, omit_defaults=True):
         )
 
 
-class Lesson(Struct, frozen=True):
+class BackfillSnapshot(Struct, frozen=True):
     """What a cleaner has learnt from a series' history, on `load.history`."""
 
     version: int

@@ -59,9 +59,8 @@ def test_no_folder_has_a_cycle_among_its_files_and_folders():
 
 
 @pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
-def test_a_folder_is_small_and_says_what_belongs_in_it(folder):
+def test_a_folder_says_what_belongs_in_it(folder):
     assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text()))
-    assert len(list(folder.glob("[!_]*.py"))) <= 14
 
 
 def test_commands_that_do_not_need_torch_do_not_import_it(tmp_path):

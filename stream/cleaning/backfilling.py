@@ -7,8 +7,8 @@ from datetime import date, datetime
 
 from msgspec.structs import replace
 
+from stream.cleaning.history.edit_spans import EDITED, OUTAGE
 from stream.cleaning.history.history import KEPT_DAYS, MOST_SLOTS
-from stream.cleaning.history.rulings import EDITED, OUTAGE
 from stream.cleaning.timing.grid import usual_spacing
 from stream.messages import Daily, Point
 from stream.timestamps import DAY
@@ -18,7 +18,7 @@ SURELY_REMEMBERED = 7 / 8
 SPACING_POINTS = 50
 
 
-def _is_ruled(point: Point) -> bool:
+def _is_edited(point: Point) -> bool:
     return point.reason in (EDITED, OUTAGE)
 
 
@@ -42,7 +42,7 @@ class Backfill:
         for point in own:
             known, is_measured = self._points.get(point.ts), point.method == "measured"
             if known is None or (is_measured and not known.revision):
-                point.revision = int(is_measured or _is_ruled(point))
+                point.revision = int(is_measured or _is_edited(point))
             elif not self._is_better(point, known):
                 self.counts["known"] += 1
                 continue
@@ -58,7 +58,7 @@ class Backfill:
 
     @staticmethod
     def _is_better(point: Point, known: Point) -> bool:
-        if _is_ruled(point) or _is_ruled(known):  # the history was cleaned with every edit
+        if _is_edited(point) or _is_edited(known):  # the history was cleaned with every edit
             is_same = (point.value, point.reason) == (known.value, known.reason)
             return not is_same and (point.raw is not None or known.raw is None)
         if point.method == "measured" or (point.raw is not None and known.raw is None):

@@ -11,8 +11,8 @@ from msgspec import Struct, field
 
 from stream.cleaning.checks.registry import unusable
 from stream.cleaning.first_readings import unjudged_point
+from stream.cleaning.history.edit_spans import EditSpan
 from stream.cleaning.history.history import KEPT_DAYS
-from stream.cleaning.history.rulings import Ruling
 from stream.cleaning.log.edits import Unchecked
 from stream.cleaning.log.readings import VALUE
 from stream.cleaning.repair.fills import LONGEST_SILENCE
@@ -122,7 +122,7 @@ class Cleaner:
             stamps = self._log.table()[-2:, 0]
             usual = max(LEAP, LEAP_STEPS * float(stamps[-1] - stamps[0]))
             return usual, usual
-        usual, spans = max(LEAP, LEAP_STEPS * state.grid.step), edits.rulings(state.grid.step).spans
+        usual, spans = max(LEAP, LEAP_STEPS * state.grid.step), edits.spans(state.grid.step).spans
         believed: float = QUIET_LEAP if state.silence.is_routine else usual
         for outage in (r for r in spans if r.action == "outage" and abs(r.end - ts) < LEAP):
             believed += max(outage.end - max(outage.start, self._log.last), 0)  # as was announced
@@ -198,7 +198,7 @@ class Cleaner:
         if (
             is_estimated
             and is_own
-            and not (history.ruling(slot) or unusable(value, self._settings))
+            and not (history.edit_at(slot) or unusable(value, self._settings))
         ):
             when = to_datetime(time)
             point = Point(
@@ -254,7 +254,7 @@ class Cleaner:
 
     def _why_in_vain(self, unchecked: Unchecked) -> str | None:
         edit, log, step = unchecked.edit, self._log, self._replayer.timeline.step
-        start, end = Ruling.of(edit).stretch(step)
+        start, end = EditSpan.of(edit).stretch(step)
         if log.start == -math.inf and end <= log.first < math.inf:
             return f"the series begins at {_when(log.first)}"
         values = log.table(start - (step or 0) / 2, end)[:, VALUE]
@@ -263,18 +263,18 @@ class Cleaner:
             return None
         return "the series has no reading in that stretch"
 
-    def learn_from(self, snapshot: Snapshot, out: Output, revision: int = 1) -> str | None:
+    def merge_backfill(self, snapshot: Snapshot, out: Output, revision: int = 1) -> str | None:
         """Take the readings of a cleaner that has had the series' history, as `edit` takes edits.
 
         It has published them, with revisions up to `revision`. Return why, if they are of no use.
         """
         self.settle(out)
-        taught = Cleaner.restore(self.series, self._settings, snapshot)
-        if taught._log.last == -math.inf:
+        backfilled = Cleaner.restore(self.series, self._settings, snapshot)
+        if backfilled._log.last == -math.inf:
             return "it was cleaned as another kind of signal. Give `backfill` the daemon's settings"
-        if taught._log.first < self._log.first:
-            self._arrivals.far.began = taught._arrivals.far.began
-        self._replayer.merge(taught._replayer, revision)
+        if backfilled._log.first < self._log.first:
+            self._arrivals.far.began = backfilled._arrivals.far.began
+        self._replayer.merge(backfilled._replayer, revision)
         self._owe()
         return None
 
@@ -332,8 +332,8 @@ class Cleaner:
 
     def is_out(self, ts: float) -> bool:
         """Say whether an operator has declared that supply is off at a time."""
-        ruling = self._replayer.edits.rulings(self._replayer.timeline.step).at(ts)
-        return ruling is not None and ruling.action == "outage"
+        span = self._replayer.edits.spans(self._replayer.timeline.step).at(ts)
+        return span is not None and span.action == "outage"
 
     def describe(self) -> Description:
         """Say what the series has been taken for."""

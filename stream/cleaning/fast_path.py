@@ -4,7 +4,7 @@ import numpy as np
 
 from stream.cleaning import path
 from stream.cleaning.checks.registry import is_plain
-from stream.cleaning.decisions.duties import attend
+from stream.cleaning.decisions.periodic import run_periodic_tasks
 from stream.cleaning.history.history import MEASURED, NO_OFFSETS, PUBLISHED
 from stream.cleaning.history.remainders import remainder
 from stream.cleaning.series_state import SeriesState
@@ -38,7 +38,7 @@ def take(state: SeriesState, slot: int, value: float | None, out: Output) -> Non
     """Do as `path.take` does. Nearly every reading ends here."""
     history = state.history
     if (
-        state.ruled_from > slot == history.head + 1
+        state.edited_from > slot == history.head + 1
         and state.gap.start is None
         and state.is_direct
         and value is not None
@@ -57,6 +57,6 @@ def take(state: SeriesState, slot: int, value: float | None, out: Output) -> Non
         point = Point(state.series, ts, value, value, "good", "measured", None, low, high, 1)
         state.publications.plain(time, point, out)
         if slot >= state.schedule.due:
-            attend(state, slot, out)
+            run_periodic_tasks(state, slot, out)
     else:
         path.take(state, slot, value, out)

@@ -7,14 +7,14 @@ from statistics import median_low
 from typing import NamedTuple
 
 from stream.cleaning.checks.registry import unusable
-from stream.cleaning.history.rulings import Ruling
+from stream.cleaning.history.edit_spans import EditSpan
 from stream.cleaning.limits import CODES, LARGEST
 from stream.cleaning.publisher import UNKNOWN, lone_point
 from stream.cleaning.signals.kinds import strategy_of
 from stream.cleaning.timing.far_stamps import CONFIRMATIONS, LEAP
 from stream.cleaning.timing.grid import LONGEST_SPACING, Grid, nearest_step, usual_spacing
 from stream.messages import Point, Reading
-from stream.models.dlm.evidence import CERTAIN, LEANS
+from stream.models.dlm.evidence import CERTAIN, SUSPECT
 from stream.settings import ALL_STEPS, SeriesSettings
 from stream.source_quality import DOUBTED
 from stream.timestamps import HOUR, MINUTE
@@ -75,11 +75,11 @@ def unjudged_times(readings: Sequence[Reading], step: int | None) -> list[float]
 
 
 def unjudged_point(
-    reading: Reading, time: float, settings: SeriesSettings, ruling: Ruling | None = None
+    reading: Reading, time: float, settings: SeriesSettings, edit: EditSpan | None = None
 ) -> Point:
     reason = _fault(reading, settings)
-    evidence = LEANS if reason == "source" and reading.quality in DOUBTED else CERTAIN
-    return lone_point(reading, time, UNKNOWN, reason, settings, evidence, ruling)
+    evidence = SUSPECT if reason == "source" and reading.quality in DOUBTED else CERTAIN
+    return lone_point(reading, time, UNKNOWN, reason, settings, evidence, edit)
 
 
 def _fault(reading: Reading, settings: SeriesSettings) -> str | None:

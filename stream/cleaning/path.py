@@ -6,15 +6,15 @@ from stream.cleaning.checks import stuck
 from stream.cleaning.checks.registry import first_finding, reason_of, unusable
 from stream.cleaning.checks.source import allowing_for_flag
 from stream.cleaning.checks.weighing.contract import Finding
-from stream.cleaning.decisions import gaps, overruled, registers, verdicts
-from stream.cleaning.decisions.duties import attend
+from stream.cleaning.decisions import edit_layer, gaps, registers, verdicts
+from stream.cleaning.decisions.periodic import run_periodic_tasks
 from stream.cleaning.decisions.second_look import ongoing, second_look
 from stream.cleaning.decisions.silences import account_for_silence
 from stream.cleaning.limits import LARGEST
 from stream.cleaning.publisher import Band, lone_point
 from stream.cleaning.series_state import SeriesState
 from stream.messages import Reading
-from stream.models.dlm.evidence import LEANS, QUESTIONED
+from stream.models.dlm.evidence import QUESTIONED, SUSPECT
 from stream.output import Output
 from stream.settings import SeriesSettings
 from stream.source_quality import SourceQuality
@@ -29,16 +29,16 @@ def take(
     number = None if raw != raw else raw  # NaN may spell out a silence
     if number is not None:
         account_for_silence(state, slot, number, out)
-    if slot >= state.ruled_from:
-        for absent in overruled.absences(state, slot, out):
+    if slot >= state.edited_from:
+        for absent in edit_layer.absences(state, slot, out):
             take(state, absent, None, out)
-        overruled.reset_if_due(state, slot, number, out)
-        state.watch_rulings()
+        edit_layer.reset_if_due(state, slot, number, out)
+        state.watch_edits()
     if number is not None:
         state.silence.hear(slot, number)
     skipped = gaps.advance_to(state, slot, out)
-    ruling = state.history.ruling(slot)
-    action = ruling.action if ruling else None
+    edit = state.history.edit_at(slot)
+    action = edit.action if edit else None
     # 2. Convert it.
     is_bad = action == "reject" or (flag == "bad" and action != "keep")
     value, finding = registers.convert(state, slot, raw, is_bad, out)
@@ -52,9 +52,9 @@ def take(
     # 5. Decide.
     if finding and finding.is_spread:
         verdicts.spread_back(state, slot, value, finding, out)
-    elif ruling and action != "keep":
-        overruled.set_aside(state, slot, value, ruling, out)
-    elif value is None or (finding and finding.evidence >= LEANS):
+    elif edit and action != "keep":
+        edit_layer.set_aside(state, slot, value, edit, out)
+    elif value is None or (finding and finding.evidence >= SUSPECT):
         verdicts.set_aside(state, slot, value, finding or Finding("absent"), out)
     else:
         # 6. Learn it.
@@ -62,7 +62,7 @@ def take(
         # 7. Publish it.
         verdicts.publish_accepted(state, slot, value, band, out)
         if slot >= state.schedule.due:
-            attend(state, slot, out)
+            run_periodic_tasks(state, slot, out)
     gaps.publish_skipped(state, skipped, out)
 
 
@@ -78,8 +78,8 @@ def take_between(state: SeriesState, reading: Reading, out: Output) -> None:
         if found and state.kind.is_interval and math.isfinite(found.evidence):
             found = found.at_most(QUESTIONED)  # it may be the amount of a shorter step
         reason, evidence = (reason_of(found), found.evidence) if found else (None, 0.0)
-        ruling = history.rulings.at(reading.ts)
-        point = lone_point(reading, reading.ts, band, reason, settings, evidence, ruling)
+        edit = history.edits.at(reading.ts)
+        point = lone_point(reading, reading.ts, band, reason, settings, evidence, edit)
         if point.method == "measured":
             state.silence.hear_between(value)
     state.publications.point(reading.ts, point, out)
@@ -91,7 +91,7 @@ def weigh_beside(state: SeriesState, slot: int, value: float) -> tuple[Band, Fin
     if reason := unusable(value, state.settings):
         return band, Finding(reason)
     finding = ongoing(state, seen) or (first_finding(seen) if seen.scale > 0 else None)
-    return band, finding if finding and finding.evidence >= LEANS else None
+    return band, finding if finding and finding.evidence >= SUSPECT else None
 
 
 def _check(
@@ -105,7 +105,7 @@ def _check(
     seen = second_look(state, state.observation(slot, value), out)
     finding, frozen = ongoing(state, seen) or first_finding(seen), state.suspects.frozen_at
     if finding is None and frozen is not None and stuck.is_abrupt(seen, frozen):
-        finding = Finding("spike", LEANS)
+        finding = Finding("spike", SUSPECT)
     if finding and not finding.is_spread:
         finding = finding.at_most(seen.kind.most_evidence)
     return allowing_for_flag(finding, flag)
@@ -115,7 +115,7 @@ def _check_kept(state: SeriesState, slot: int, value: float | None, out: Output)
     """A reading that is to be kept still shows whether those before it were real."""
     if value is None or not abs(value) <= LARGEST:
         return Finding("absent" if value is None else "sentinel")
-    if state.suspects.doubts:
+    if state.suspects.outliers:
         second_look(state, state.observation(slot, value), out)
-    state.suspects.take_doubts()
+    state.suspects.take_outliers()
     return None

@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
+from stream.cleaning.history.edit_spans import EditSpan
 from stream.cleaning.history.history import History
-from stream.cleaning.history.rulings import Ruling
 from stream.cleaning.limits import CODES, LARGEST, limits
 from stream.cleaning.publications import Publications
 from stream.cleaning.signals.kinds import Signal
 from stream.messages import Method, Point, Quality, Reading
-from stream.models.dlm.evidence import CERTAIN, DECISIVE, LEANS
+from stream.models.dlm.evidence import CERTAIN, DECISIVE, SUSPECT
 from stream.output import Output
 from stream.settings import SeriesSettings
 from stream.timestamps import to_datetime
@@ -17,7 +17,7 @@ from stream.timestamps import to_datetime
 Band = tuple[float, float, float]  # low, value, high
 UNKNOWN: Band = (math.nan, math.nan, math.nan)
 # The evidence on which each policy replaces a number. Nothing reaches NaN.
-THRESHOLDS = {"replace": DECISIVE, "strict": LEANS, "flag": math.nan}
+THRESHOLDS = {"replace": DECISIVE, "strict": SUSPECT, "flag": math.nan}
 
 
 def _shown(evidence: float, reason: str | None) -> float | None:
@@ -30,7 +30,7 @@ def finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-class Ruled(NamedTuple):
+class Edited(NamedTuple):
     """What an edit makes of a point, whatever the cleaner thinks."""
 
     value: float
@@ -38,16 +38,16 @@ class Ruled(NamedTuple):
     reason: str
 
     @classmethod
-    def of(cls, ruling: Ruling | None, raw: float | None, at_rest: float = 0.0) -> "Ruled | None":
+    def of(cls, edit: EditSpan | None, raw: float | None, at_rest: float = 0.0) -> "Edited | None":
         """Return None where the point is the cleaner's to estimate."""
-        if ruling is None or ruling.action == "reject":
+        if edit is None or edit.action == "reject":
             return None
-        if ruling.value is not None:
-            return cls(ruling.value, False, ruling.reason)
-        is_garbage = raw in CODES and ruling.action != "keep"
+        if edit.value is not None:
+            return cls(edit.value, False, edit.reason)
+        is_garbage = raw in CODES and edit.action != "keep"
         if raw is not None and abs(raw) <= LARGEST and not is_garbage:
-            return cls(raw, True, ruling.reason)
-        return None if ruling.action == "keep" else cls(at_rest, False, ruling.reason)
+            return cls(raw, True, edit.reason)
+        return None if edit.action == "keep" else cls(at_rest, False, edit.reason)
 
     def onto(self, point: Point) -> Point:
         point.value, point.reason, point.evidence = self.value, self.reason, None
@@ -88,22 +88,22 @@ class Publisher:
         history, rejected = self._history, self._history.rejected
         if not history.holds(slot) or history.is_measured(slot):
             return False
-        if history.rulings.spans and history.ruling(slot):
-            return self.ruled(slot) is None
+        if history.edits.spans and history.edit_at(slot):
+            return self.edited(slot) is None
         raw = finite(rejected.get(slot, (None, ""))[0])
         return raw is None or rejected.evidence(slot) >= self.threshold
 
-    def ruled(self, slot: int) -> Ruled | None:
+    def edited(self, slot: int) -> Edited | None:
         history = self._history
-        if (ruling := history.ruling(slot)) is None:
+        if (edit := history.edit_at(slot)) is None:
             return None
-        at_rest = self._signal.kind.at_rest(history.slots_in(ruling.start, ruling.end).start)
-        return Ruled.of(ruling, history.reading(slot), at_rest)
+        at_rest = self._signal.kind.at_rest(history.slots_in(edit.start, edit.end).start)
+        return Edited.of(edit, history.reading(slot), at_rest)
 
     def value(self, slot: int) -> float:
         """Return what stands for a slot that is not replaceable."""
-        ruled, raw = self.ruled(slot), self._history.rejected.get(slot, (None,))[0]
-        return ruled.value if ruled else self._history.value(slot) if raw is None else float(raw)
+        edited, raw = self.edited(slot), self._history.rejected.get(slot, (None,))[0]
+        return edited.value if edited else self._history.value(slot) if raw is None else float(raw)
 
     def evidence(self, slot: int) -> float | None:
         return _shown(self._history.rejected.evidence(slot), self.reason(slot))
@@ -121,9 +121,9 @@ class Publisher:
         evidence: float = CERTAIN,
     ) -> None:
         """Publish an accepted reading: as good or, given the reason for a doubt, as suspect."""
-        if (ruling := self._history.ruling(slot)) and ruling.action != "keep":
+        if (edit := self._history.edit_at(slot)) and edit.action != "keep":
             self._history.withdraw(slot)
-            self._history.rejected.note(slot, value, ruling.reason)
+            self._history.rejected.note(slot, value, edit.reason)
             if self.is_replaceable(slot):
                 self.estimate(slot, band, "estimated", "spline", out)
             else:
@@ -221,8 +221,8 @@ class Publisher:
             revision,
             evidence=_shown(self._history.rejected.evidence(slot), reason) if reason else None,
         )
-        ruled = self.ruled(slot) if self._history.rulings.spans else None
-        return ruled.onto(point) if ruled else point
+        edited = self.edited(slot) if self._history.edits.spans else None
+        return edited.onto(point) if edited else point
 
 
 def lone_point(
@@ -232,11 +232,11 @@ def lone_point(
     reason: str | None,
     settings: SeriesSettings,
     evidence: float = CERTAIN,
-    ruling: Ruling | None = None,
+    edit: EditSpan | None = None,
 ) -> Point:
     """Return the point for a reading that has no slot, and so will not be mended later."""
-    if ruling and ruling.action == "reject" and reading.value is not None:
-        reason, evidence, settings = ruling.reason, CERTAIN, SeriesSettings()
+    if edit and edit.action == "reject" and reading.value is not None:
+        reason, evidence, settings = edit.reason, CERTAIN, SeriesSettings()
     raw, (low, guess, high) = finite(reading.value), map(finite, band)
     point = Point(
         reading.series, to_datetime(ts), raw, raw, "good", "measured", reason, low, high, 1
@@ -249,5 +249,5 @@ def lone_point(
         point.value, point.quality, point.method = guess, "estimated", "spline"
     elif reason:
         point.value, point.quality, point.method = None, "missing", None
-    ruled = Ruled.of(ruling, reading.value)
-    return ruled.onto(point) if ruled else point
+    edited = Edited.of(edit, reading.value)
+    return edited.onto(point) if edited else point

@@ -12,8 +12,8 @@ from stream.cleaning.checks.registry import BY_NAME
 from stream.cleaning.checks.weighing.contract import Finding, Observation
 from stream.cleaning.day_review.days import Days
 from stream.cleaning.episodes import Episodes
+from stream.cleaning.history.edit_spans import EditSpans
 from stream.cleaning.history.history import History
-from stream.cleaning.history.rulings import Rulings
 from stream.cleaning.limits import limits
 from stream.cleaning.publications import Publications
 from stream.cleaning.publisher import Band, Publisher
@@ -65,23 +65,23 @@ class SeriesState:
         self.is_direct = not self.signal.declared.is_differenced  # the fast path may take it
         self._silent: SilenceForecasts | None = None
         self.least, self.most = limits(settings)
-        self.watch_rulings()
+        self.watch_edits()
 
-    def obey(self, rulings: Rulings) -> None:
-        self.history.rulings = rulings
-        self.watch_rulings()
+    def follow_edits(self, edits: EditSpans) -> None:
+        self.history.edits = edits
+        self.watch_edits()
 
     @property
     def next_reset(self) -> float | None:
         """The first that an operator has asked for since the last reading."""
         heard = max(self.silence.last_heard, self.schedule.began - 1)
-        return self.history.rulings.reset_after(self.grid.time(heard))
+        return self.history.edits.reset_after(self.grid.time(heard))
 
-    def watch_rulings(self) -> None:
+    def watch_edits(self) -> None:
         """Find the next slot that an edit may speak for, since the fast path knows of none."""
-        ahead = self.history.rulings.within(self.grid.time(self.history.head), math.inf)
-        times = [*(ruling.start for ruling in ahead[:1]), *filter(None, [self.next_reset])]
-        self.ruled_from = self.grid.slot(min(times)) - 1 if times else sys.maxsize
+        ahead = self.history.edits.within(self.grid.time(self.history.head), math.inf)
+        times = [*(edit.start for edit in ahead[:1]), *filter(None, [self.next_reset])]
+        self.edited_from = self.grid.slot(min(times)) - 1 if times else sys.maxsize
 
     @property
     def oldest(self) -> int:
@@ -284,7 +284,7 @@ class SeriesState:
         self.silence.restore(snapshot["silence"])
         for part in (self.history, self.repair, self.signal.declared):
             part.restore(snapshot)
-        self.watch_rulings()
+        self.watch_edits()
         if "days" in snapshot:
             self.days.restore(snapshot["days"])
         else:  # format 1

@@ -65,10 +65,10 @@ class Timeline:
         settings, position = self._settings, self.position
         found = find_beginning(readings, settings.step)
         if loose := readings[: found.first] if found else readings:
-            rulings = self._edits.rulings(None)
+            spans = self._edits.spans(None)
             for reading, time in zip(loose, unjudged_times(loose, settings.step), strict=True):
                 self._publications.cause = reading
-                point = unjudged_point(reading, time, settings, rulings.at(time))
+                point = unjudged_point(reading, time, settings, spans.at(time))
                 self._publications.point(time, point, out)
         if found is None:
             return []
@@ -90,7 +90,7 @@ class Timeline:
     def follow_edits(self) -> None:
         """Take up edits of what is yet to come."""
         if self.state:
-            self.state.obey(self._edits.rulings(self.step))
+            self.state.follow_edits(self._edits.spans(self.step))
 
     def settle(self, out: Output) -> None:
         if self.state and self.state.history.has_day_to_close:
@@ -168,7 +168,7 @@ class Timeline:
         grid = position.steps.new_grid(state.grid, position.last, ts, declared)
         # A fault is seen out first. The new grid must start after all that has been published.
         if grid is None or (
-            not state.kind.is_interval and (state.suspects.fault or state.suspects.doubts)
+            not state.kind.is_interval and (state.suspects.fault or state.suspects.outliers)
         ):
             return None
         published = max(position.last, state.grid.time(state.history.head))

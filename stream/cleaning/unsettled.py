@@ -2,7 +2,7 @@
 
 from msgspec import Struct, field
 
-from stream.cleaning.checks.weighing.contract import Doubt, Fault, Finding
+from stream.cleaning.checks.weighing.contract import Fault, Finding, Outlier
 from stream.cleaning.repair.forecasts import Outlook
 
 
@@ -44,22 +44,22 @@ class Suspects(Struct):
     """The fault that is going on, and the surprises that may yet prove to be one."""
 
     fault: Fault | None = None
-    doubts: list[Doubt] = field(default_factory=list)
+    outliers: list[Outlier] = field(default_factory=list)
     jump: tuple[int, float] | None = None  # the slot and size of a possible level shift
 
     @property
     def frozen_at(self) -> float | None:
         return self.fault.last if self.fault and self.fault.check == "stuck" else None
 
-    def add_doubt(self, doubt: Doubt) -> None:
-        self.doubts.append(doubt)
+    def add_outlier(self, outlier: Outlier) -> None:
+        self.outliers.append(outlier)
 
-    def take_doubts(self) -> list[Doubt]:
-        doubts, self.doubts = self.doubts, []
-        return doubts
+    def take_outliers(self) -> list[Outlier]:
+        outliers, self.outliers = self.outliers, []
+        return outliers
 
-    def drop_doubts_before(self, slot: int) -> None:
-        self.doubts = [doubt for doubt in self.doubts if doubt.slot >= slot]
+    def drop_outliers_before(self, slot: int) -> None:
+        self.outliers = [outlier for outlier in self.outliers if outlier.slot >= slot]
 
     def has(self, finding: Finding) -> bool:
         """Say whether a finding is of the fault that is going on."""

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from msgspec import Struct, field
 
-from stream.cleaning.checks.weighing.contract import Doubt, Fault
+from stream.cleaning.checks.weighing.contract import Fault, Outlier
 from stream.cleaning.episodes import Episodes
+from stream.cleaning.history.edit_spans import EditSpan, EditSpans
 from stream.cleaning.history.history import MEASURED
-from stream.cleaning.history.rulings import Ruling, Rulings
 from stream.cleaning.publications import PLAIN, UNKNOWN, Publications
 from stream.cleaning.publisher import finite
 from stream.cleaning.repair.forecasts import Outlook
@@ -43,7 +43,7 @@ class Pending(Struct):
     start: int | None = None
     abandoned: bool = False
     fault: Fault | None = None
-    doubts: list[Doubt] = field(default_factory=list)
+    doubts: list[Outlier] = field(default_factory=list)
     episodes: dict[str, Alert] = field(default_factory=dict)
     jump: tuple[int, float] | None = None
     due: int = 0
@@ -88,7 +88,7 @@ class Clock(Struct):
     first: _FirstReadings = field(default_factory=_FirstReadings)
     leaps: FarStamps = field(default_factory=FarStamps)
     steps: StepWatch = field(default_factory=StepWatch)
-    rulings: Rulings = field(default_factory=Rulings)
+    rulings: EditSpans = field(default_factory=EditSpans)
     ahead: LeftAhead = field(default_factory=LeftAhead)
 
 
@@ -97,7 +97,7 @@ def upgrade(
 ) -> tuple[FarStamps, LeftAhead]:
     """Fill a new replayer. Return the readings that have no place in time yet."""
     clock = unpack(snapshot["clock"], Clock)
-    resets = [Ruling(time, time, "reset") for time in clock.rulings.resets]
+    resets = [EditSpan(time, time, "reset") for time in clock.rulings.resets]
     replayer.edits.inherit([*clock.rulings.spans, *resets])
     if clock.cumulative != settings.cumulative:  # its history is of another quantity
         return FarStamps(), LeftAhead()
@@ -148,7 +148,7 @@ def _inherit_publications(
     for slot in range(state.oldest, history.head + 1):
         if revision := history.marks[slot] & ~MEASURED:
             is_plain = history.is_measured(slot) and slot not in history.rejected
-            is_plain = is_plain and not (state.kind.is_differenced or history.ruling(slot))
+            is_plain = is_plain and not (state.kind.is_differenced or history.edit_at(slot))
             points.append([history.time(slot), 0.0, PLAIN if is_plain else UNKNOWN, revision])
     days = [
         [midnight(day, history.timezone), DAY, UNKNOWN, revision]

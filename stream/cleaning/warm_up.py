@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stream.cleaning.checks.weighing.record import is_alive, standing
+from stream.cleaning.checks.weighing.maximum import is_alive, standing
 from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.day_review import clock_shift, day_cells, flat
 from stream.messages import Reading
@@ -55,7 +55,7 @@ def compile_kernels() -> None:
 def compile_later_kernels() -> None:
     """Compile those that a series needs only after its first readings: about half of the work."""
     ring, lags = np.arange(200, dtype=np.float32), np.full(DAYS, 24)
-    blend.rehearse(blend.new_blends(), 0, ring, 100, lags, 1.0)
+    blend.backtest(blend.new_blends(), 0, ring, 100, lags, 1.0)
     blend.fill(blend.new_blends(), ring, 100, 1, 1, lags, 1.0)
     forecast(np.arange(200.0), np.empty(0), HOUR, 0, 1)
     days = day_cells.to_cells(np.arange(120.0), np.arange(120), 5, 24)

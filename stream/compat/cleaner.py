@@ -98,7 +98,7 @@ class Track(SeriesState):
     @property
     def state(self) -> Pending:
         gap, suspects, episodes = self.gap, self.suspects, self._episodes.firing
-        fault, doubts, due = suspects.fault, suspects.doubts, self.schedule.due
+        fault, doubts, due = suspects.fault, suspects.outliers, self.schedule.due
         return Pending(gap.start, gap.is_abandoned, fault, doubts, episodes, suspects.jump, due)
 
     @property

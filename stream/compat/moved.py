@@ -76,6 +76,7 @@ MOVED = {
     "models.adaptive_kmeans": "models.hmmc.adaptive_kmeans",
     "models.bert_pin": "models.bert_pin.network",
     "models.blend": "models.dlm.blend",
+    "models.blend:rehearse": "models.dlm.blend:backtest",
     "models.candidates": "models.bert_pin.candidates",
     "models.coincidence": "models.cleansing.coincidence",
     "models.daily_shape": "models.dlm.daily_shape",

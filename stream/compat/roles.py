@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from stream.daemon.contract import Result
+from stream.daemon.contract import SLICE_SECONDS, Result
 from stream.daemon.outbox import Message
 from stream.daemon.roles import clean, soc, stateful
 from stream.daemon.state.changelog import Chain, Recovery
@@ -36,10 +36,13 @@ class StatefulRole(stateful.StatefulRole[Any, Any]):
         yield from restoring.steps(recovery, self.item)
         self.store.take_over(partition, restoring)
 
+    def chores(self, now: float, *, idle: bool, seconds: float = SLICE_SECONDS) -> Iterator[Result]:
+        return self.periodic_tasks(now, idle=idle, seconds=seconds)
+
     def watch_silence(self, now: float) -> Result:
         """Do all the chores at once."""
         whole = Result()
-        for out in self.chores(now, idle=True, seconds=math.inf):
+        for out in self.periodic_tasks(now, idle=True, seconds=math.inf):
             for name in ("points", "days", "alerts", "unusable", "requests"):
                 getattr(whole, name).extend(getattr(out, name))
         return whole

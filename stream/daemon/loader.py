@@ -10,7 +10,7 @@ from aiokafka.errors import KafkaError, KafkaTimeoutError
 
 from stream.daemon.contract import Role
 from stream.daemon.group.membership import Membership
-from stream.daemon.group.source import Source
+from stream.daemon.group.source import InputTopic
 from stream.daemon.outbox import Outbox, UnknownTopicError
 from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.state.cache import Cache, CacheError
@@ -31,7 +31,7 @@ def _will_pass(error: KafkaError) -> bool:
 
 class Loader:
     def __init__(
-        self, role: Role, settings: Settings, outbox: Outbox, source: Source, group: Membership
+        self, role: Role, settings: Settings, outbox: Outbox, source: InputTopic, group: Membership
     ) -> None:
         self._role, self._settings, self._outbox = role, settings, outbox
         self._source, self._group = source, group

@@ -9,7 +9,7 @@ from functools import partial
 
 from stream.daemon.contract import Role
 from stream.daemon.group.membership import Commit, Grant, Membership
-from stream.daemon.group.source import Source
+from stream.daemon.group.source import InputTopic
 from stream.daemon.loader import Loader
 from stream.daemon.outbox import Outbox
 from stream.daemon.publishing import publish
@@ -28,7 +28,7 @@ class Partitions:
     """`lock` is held for a batch, or a slice of other work."""
 
     def __init__(
-        self, role: Role, settings: Settings, outbox: Outbox, source: Source, lock: asyncio.Lock
+        self, role: Role, settings: Settings, outbox: Outbox, source: InputTopic, lock: asyncio.Lock
     ) -> None:
         self._role, self._settings, self._outbox = role, settings, outbox
         self._source, self._lock = source, lock
@@ -108,22 +108,22 @@ class Partitions:
             elif time.monotonic() - self._checkpointed >= self._settings.checkpoint_seconds:
                 self._checkpointed = time.monotonic()
                 await self.checkpoints.take(STORING_SECONDS)
-            await self._secure_orders()
+            await self._secure_edits()
 
-    def hurry_orders(self) -> None:
+    def hurry_edits(self) -> None:
         """Say that a batch waits, perhaps for a checkpoint."""
         if self._stateful and self._stateful.store.unsecured:
             self.checkpoints.hurry()
             self._changed.set()
 
-    async def _secure_orders(self) -> None:
-        """Give the series their orders, and store those at once, since the series wait for it."""
+    async def _secure_edits(self) -> None:
+        """Give the series their edits, and store those at once, since the series wait for it."""
         if (role := self._stateful) is None or self.is_void:
             return
         if not self._loading:
             async with self._lock:
                 idle = self._source.is_idle(self._served)
-                for out in role.give_orders(time.time(), idle=idle):
+                for out in role.apply_edits(time.time(), idle=idle):
                     await publish(out, role, self._settings, self._outbox)
         if role.store.unsecured:
             await self.checkpoints.take(0)

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from stream.daemon.contract import SLICE_SECONDS, Result, Role
-from stream.daemon.group.source import Batch, Source, SourceChangedError
+from stream.daemon.group.source import Batch, InputTopic, SourceChangedError
 from stream.daemon.internals.faust_app import LocalApp
 from stream.daemon.latency import Latency
 from stream.daemon.loader import CACHE_SECONDS
@@ -26,7 +26,7 @@ from stream.settings import Settings
 log = logging.getLogger(__name__)
 TIMER_SECONDS = 0.5
 BATCH_SECONDS = 0.02  # after which a batch's results so far are sent, and others get a turn
-Duty = Callable[[], Awaitable[None]]
+Task = Callable[[], Awaitable[None]]
 
 
 class Worker:
@@ -35,7 +35,7 @@ class Worker:
     def __init__(self, role: Role, settings: Settings, outbox: Outbox) -> None:
         self.role, self._settings, self._outbox = role, settings, outbox
         self._lock = asyncio.Lock()
-        self._source = Source(settings, source_of(settings, role.name), role.most_records)
+        self._source = InputTopic(settings, source_of(settings, role.name), role.most_records)
         self._partitions = Partitions(role, settings, outbox, self._source, self._lock)
         self._progressed = time.monotonic()
         self._failure: BaseException | None = None
@@ -45,18 +45,18 @@ class Worker:
         self.app = LocalApp(settings.topic(f"gridsieve.{role.name}"))
         self._batches: Any = self.app.channel()
         self.app.agent(self._batches, name=role.name)(self._agent_function())
-        for duty in (self._fetch, self._partitions.take_turn):
-            self.app.task(self._guarded(duty, again=True))
+        for task in (self._fetch, self._partitions.take_turn):
+            self.app.task(self._guarded(task, again=True))
         self._delivery = Delivery(role, settings, outbox) if isinstance(role, CleanRole) else None
         if self._delivery:
             turn = partial(self._delivery.take_turn, self._partitions, self._source)
             self.app.task(self._guarded(turn, again=True))
-        for seconds, duty in (
-            (TIMER_SECONDS, self._do_chores),
+        for seconds, task in (
+            (TIMER_SECONDS, self._do_periodic_tasks),
             (TIMER_SECONDS, self._watch_backlog),
             (CACHE_SECONDS, self._partitions.update_cache),
         ):
-            self.app.timer(seconds, name=duty.__name__)(self._guarded(duty, again=False))
+            self.app.timer(seconds, name=task.__name__)(self._guarded(task, again=False))
 
     def _agent_function(self) -> Any:
         async def agent(fetches: AsyncIterable[list[Batch]]) -> None:
@@ -68,11 +68,11 @@ class Worker:
 
         return agent
 
-    def _guarded(self, duty: Duty, *, again: bool) -> Duty:
+    def _guarded(self, task: Task, *, again: bool) -> Task:
         async def run() -> None:
             while not self.failure:
                 with self._guard():
-                    await duty()
+                    await task()
                 if not again:
                     return
 
@@ -139,7 +139,7 @@ class Worker:
         if self.failure or batch.feed.is_closed:
             return False
         if len(batch.records) == waiting > 0:  # it waits for a recovery, or a checkpoint
-            self._partitions.hurry_orders()
+            self._partitions.hurry_edits()
             await asyncio.sleep(SLICE_SECONDS)
         return bool(batch.records)
 
@@ -177,18 +177,18 @@ class Worker:
         if self.backlog == 0:
             self._progress()
 
-    async def _do_chores(self) -> None:
+    async def _do_periodic_tasks(self) -> None:
         if not isinstance(role := self.role, StatefulRole):
             await role.tend(self._partitions.served)
             return
-        store, chores = role.store, None
+        store, periodic_tasks = role.store, None
         while True:
             out = None
             async with self._turn() as may_work:
                 if may_work and role.store is store:
                     idle = self._source.is_idle(store.journals) and not self._partitions.is_loading
-                    chores = chores or role.chores(time.time(), idle=idle)
-                    if out := next(chores, None):
+                    periodic_tasks = periodic_tasks or role.periodic_tasks(time.time(), idle=idle)
+                    if out := next(periodic_tasks, None):
                         await publish(out, role, self._settings, self._outbox)
             if out is None:
                 return

@@ -1,4 +1,4 @@
-"""Send and read `load.edits`, and the lessons on `load.history`."""
+"""Send and read `load.edits`, and the backfill snapshots on `load.history`."""
 
 import difflib
 import time
@@ -20,11 +20,11 @@ from stream.kafka.listener import Listener
 from stream.kafka.partitioning import HASHES
 from stream.kafka.sender import Sender
 from stream.kafka.topics import create_topics
-from stream.messages import Edit, Lesson, encode
+from stream.messages import BackfillSnapshot, Edit, encode
 from stream.snapshots import Snapshot, pack, unpack
 from stream.timestamps import to_datetime
 
-LESSON_VERSION = 1
+HISTORY_VERSION = 1
 LARGEST_STATE = 16 << 20  # bytes; a series' state is under a twentieth of that
 SEARCHED = (2000, 100_000)  # the latest points of a partition, among which a name is looked for
 
@@ -64,23 +64,25 @@ def read_edits(broker: Broker) -> list[Edit]:
     return edits
 
 
-def lesson_json(series: str, snapshot: Snapshot, revision: int = 1) -> bytes:
-    return encode(Lesson(LESSON_VERSION, series, zlib.compress(pack(snapshot)), revision))
+def backfill_json(series: str, snapshot: Snapshot, revision: int = 1) -> bytes:
+    return encode(
+        BackfillSnapshot(HISTORY_VERSION, series, zlib.compress(pack(snapshot)), revision)
+    )
 
 
-def decode_lesson(payload: bytes | None) -> Lesson:
+def decode_backfill(payload: bytes | None) -> BackfillSnapshot:
     try:
-        lesson = msgspec.json.decode(payload or b"", type=Lesson)
+        backfill = msgspec.json.decode(payload or b"", type=BackfillSnapshot)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not a message of `gridsieve backfill`: {error}") from None
-    if lesson.version > LESSON_VERSION:
-        raise InputError(f"it is in format {lesson.version}. Upgrade the daemon")
-    return lesson
+    if backfill.version > HISTORY_VERSION:
+        raise InputError(f"it is in format {backfill.version}. Upgrade the daemon")
+    return backfill
 
 
-def state_in(lesson: Lesson) -> Snapshot:
+def state_in(backfill: BackfillSnapshot) -> Snapshot:
     try:
-        return unpack(zlib.decompressobj().decompress(lesson.state, LARGEST_STATE), Snapshot)
+        return unpack(zlib.decompressobj().decompress(backfill.state, LARGEST_STATE), Snapshot)
     except (ValueError, zlib.error) as error:
         raise InputError(f"its state is damaged: {error}") from None
 

@@ -20,7 +20,7 @@ OUTPUTS = {
     messages.SOC: messages.Estimate,
     messages.ALERTS: messages.Alert,
     messages.EDITS: messages.Edit,
-    messages.HISTORY: messages.Lesson,
+    messages.HISTORY: messages.BackfillSnapshot,
     messages.DEAD_LETTERS: messages.DeadLetter,
 }
 

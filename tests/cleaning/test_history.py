@@ -68,7 +68,7 @@ def test_a_live_series_judges_and_fills_with_what_its_history_taught(live):
     def error(is_taught):
         cleaner, out = cleaned(early)
         if is_taught:
-            assert cleaner.learn_from(cleaned(history)[0].snapshot(), out) is None
+            assert cleaner.merge_backfill(cleaned(history)[0].snapshot(), out) is None
             cleaner = Cleaner.restore("feeder", SeriesSettings(), cleaner.snapshot())
         for reading in later:
             cleaner.push(reading, out)
@@ -88,7 +88,7 @@ def test_a_live_series_judges_and_fills_with_what_its_history_taught(live):
 def test_history_fills_a_live_series_gap_and_replaces_none_of_its_readings():
     truth = load(days=33)
     cleaner, out = cleaned(readings(without(truth, LIVE + 50, LIVE + 55))[LIVE:])
-    cleaner.learn_from(cleaned(readings(1.001 * truth)[: LIVE + 100])[0].snapshot(), out)
+    cleaner.merge_backfill(cleaned(readings(1.001 * truth)[: LIVE + 100])[0].snapshot(), out)
     cleaner.end(out)
     points = {slot_of(p): p for p in winners(out.points + answered(out.requests))}
     assert [points[slot].value for slot in range(LIVE + 48, LIVE + 56)] == pytest.approx(
@@ -102,7 +102,7 @@ def backfilled(done, history):
     taught.cleaner.vouch_until(merge.reached)
     taught.take(*history).end()
     done.out.points += merge.points(taught.winners)
-    done.cleaner.learn_from(taught.cleaner.snapshot(), done.out, merge.revision)
+    done.cleaner.merge_backfill(taught.cleaner.snapshot(), done.out, merge.revision)
     done.restart()
     return done.take()
 

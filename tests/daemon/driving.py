@@ -35,9 +35,9 @@ def joined(results):
     return whole
 
 
-def chores(role, now):
+def idle_tasks(role, now):
     """Return all that an idle worker does between two batches."""
-    return joined(role.chores(now, idle=True, seconds=math.inf))
+    return joined(role.periodic_tasks(now, idle=True, seconds=math.inf))
 
 
 def checkpoint(role, offset, now=0.0, *, due_only=True, is_member=True):

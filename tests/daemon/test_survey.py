@@ -15,7 +15,7 @@ from stream.output import Output
 from stream.planning.load import MONDAY
 from stream.settings import SeriesSettings, Settings
 from stream.timestamps import to_datetime
-from tests.daemon.driving import chores, process
+from tests.daemon.driving import idle_tasks, process
 from tests.series import STEP, load, readings, without
 
 
@@ -83,7 +83,7 @@ def test_an_edit_is_shown_and_is_no_fault():
 def test_a_silent_series_gets_worse_as_its_readings_are_overdue():
     role, _ = role_with(load(days=2))
     assert status(role)["worst"] == []
-    chores(role, 5.6 * STEP)
+    idle_tasks(role, 5.6 * STEP)
     assert status(role)["worst"] == [{"name": "feeder", "faults": 5}]
 
 

@@ -11,7 +11,7 @@ from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
 from aiokafka.protocol.metadata import MetadataRequest
 
 from stream import messages
-from stream.daemon.group.source import Source
+from stream.daemon.group.source import InputTopic
 from stream.daemon.outbox import Outbox
 from stream.daemon.state.recovery import connected
 from stream.kafka.listener import Listener
@@ -64,7 +64,7 @@ def test_reading_goes_on_where_it_was_after_the_task_of_fetching_has_died(rig, m
         return has_news
 
     async def read():
-        source, offsets = Source(Settings(broker=rig.broker), rig.prefix + messages.RAW, 7), []
+        source, offsets = InputTopic(Settings(broker=rig.broker), rig.prefix + messages.RAW, 7), []
         await source.start()
         for partition in range(4):
             source.follow(partition, await source.identify(), 0)

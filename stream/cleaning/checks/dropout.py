@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream.cleaning.checks.weighing import habits, record
+from stream.cleaning.checks.weighing import maximum, recurrence
 from stream.cleaning.checks.weighing.contract import (
     UNJUDGED_READINGS,
     Check,
@@ -13,7 +13,7 @@ from stream.cleaning.checks.weighing.contract import (
 from stream.cleaning.checks.weighing.runs import run_evidence
 from stream.models.arrays import Records
 from stream.models.dlm.daily_shape import WEEK, was_idle
-from stream.models.dlm.evidence import LEANS, OVERWHELMING, QUESTIONED, of_size
+from stream.models.dlm.evidence import OVERWHELMING, QUESTIONED, SUSPECT, of_size
 from stream.models.dlm.habits import IDLE
 from stream.models.jit import kernel
 
@@ -46,7 +46,7 @@ def _stay_evidence(m: np.void) -> float:
 
 
 @kernel
-def leans(model: Records, value: float) -> bool:
+def is_suspect(model: Records, value: float) -> bool:
     """Say whether a reading is worth weighing: it fell to zero, or stays there oddly long."""
     m = model[0]
     if not _is_dead(m, value) or not m["magnitude"] > 0:
@@ -55,7 +55,7 @@ def leans(model: Records, value: float) -> bool:
         return not abs(m["forecast"]) < LARGE_FALL_MAGNITUDES * m["magnitude"]
     if m["negative"] == 0 and m["idles"]["begun"] > 1:  # it goes to zero by itself
         return False
-    return not _ever_rests(m) and m["seen"] > 1.1 * m["per_day"] and _stay_evidence(m) >= LEANS
+    return not _ever_rests(m) and m["seen"] > 1.1 * m["per_day"] and _stay_evidence(m) >= SUSPECT
 
 
 def _rests_now(seen: Observation) -> bool:
@@ -86,42 +86,43 @@ class Dropout(Check):
             finding = self._stays(seen)
         else:
             finding = self._falls(seen, near_zero)
-        if finding is None or finding.evidence < LEANS:
+        if finding is None or finding.evidence < SUSPECT:
             return finding
-        if habits.is_young(seen):
+        if recurrence.is_young(seen):
             return finding.at_most(QUESTIONED) if seen.value == 0 else None
-        return habits.allowing_for_habit(seen, finding, self.reason)
+        return recurrence.allowing_for_recurrence(seen, finding, self.reason)
 
     def _falls(self, seen: Observation, near_zero: float) -> Finding | None:
         m, is_dead = seen.m, _is_dead(seen.m, seen.value)
         fall = float(m["magnitude"] if np.isnan(seen.forecast) else abs(seen.error))
-        if is_dead and record.has_one_sign(m):
+        if is_dead and maximum.has_one_sign(m):
             usual = float(np.fmin(seen.reach, LARGE_FALL_MAGNITUDES * m["magnitude"]))
-        elif is_dead or record.has_one_sign(m):
+        elif is_dead or maximum.has_one_sign(m):
             usual = seen.reach
         else:  # net load on its way through zero
             return None
-        if _ever_rests(m) or m["roughness"] > habits.ROUGH:  # it gets near zero by itself
+        if _ever_rests(m) or m["roughness"] > recurrence.ROUGH:  # it gets near zero by itself
             is_known = m["seen"] > WEEK * m["per_day"]
             usual = float(np.fmax(usual, seen.reach * (ROUGH_REACHES if is_known else 1.0)))
         if not fall > usual:
             return None
-        before = record.of_falls(seen, near_zero)
+        before = maximum.of_falls(seen, near_zero)
         span = 1 + (seen.history.grid.step <= SWITCHING_SECONDS)
         if (
             _ever_rests(m)
-            and record.of_falls(seen, near_zero, span) > habits.SWITCHED_MAGNITUDES * m["magnitude"]
+            and maximum.of_falls(seen, near_zero, span)
+            > recurrence.SWITCHED_MAGNITUDES * m["magnitude"]
         ):
-            return Finding(self.name, habits.REAL)
+            return Finding(self.name, recurrence.REAL)
         if np.isnan(seen.forecast) and _ever_rests(m):
             return None
-        if fall <= before and not record.has_one_sign(m):
+        if fall <= before and not maximum.has_one_sign(m):
             return None
-        evidence = of_size(fall, max(usual, 1.25 * before), record.BEYOND_RECORDS * before)
+        evidence = of_size(fall, max(usual, 1.25 * before), maximum.BEYOND_MAXIMUM * before)
         return Finding(self.name, evidence)
 
     def _stays(self, seen: Observation) -> Finding | None:
-        if seen.kind.is_differenced or not leans(seen.model, seen.value):
+        if seen.kind.is_differenced or not is_suspect(seen.model, seen.value):
             return None
         length = int(seen.m["idles"]["length"])
         stay = seen.history.span(seen.slot - min(length, seen.history.size - 1), seen.slot)
@@ -131,7 +132,7 @@ class Dropout(Check):
 
     def goes_on(self, seen: Observation, fault: Fault) -> float | None:
         m = seen.m
-        band = NEAR_ZERO_MAGNITUDES if record.has_one_sign(m) else DEAD_MAGNITUDES
+        band = NEAR_ZERO_MAGNITUDES if maximum.has_one_sign(m) else DEAD_MAGNITUDES
         if abs(seen.value) > band * m["magnitude"]:
             return None
         if seen.kind.is_differenced and seen.slot - fault.first >= STALLED_READINGS:

@@ -2,15 +2,15 @@
 
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
 from stream.models.arrays import Records
-from stream.models.dlm.evidence import DECISIVE, LEANS
+from stream.models.dlm.evidence import DECISIVE, SUSPECT
 from stream.models.jit import kernel
 
-FALL_EVIDENCE = DECISIVE + LEANS  # glitches are that much commoner than resets
+FALL_EVIDENCE = DECISIVE + SUSPECT  # glitches are that much commoner than resets
 COUNTING_EVIDENCE = -1.5  # of each reading that moves on from the lower value
 
 
 @kernel
-def leans(model: Records, value: float) -> bool:
+def is_suspect(model: Records, value: float) -> bool:
     return bool(model[0]["is_total"] and value < model[0]["last"])
 
 
@@ -22,7 +22,7 @@ class Fall(Check):
     restored_as = "reset"
 
     def starts(self, seen: Observation) -> Finding | None:
-        if seen.is_beside or not leans(seen.model, seen.value):
+        if seen.is_beside or not is_suspect(seen.model, seen.value):
             return None
         return Finding(self.name, FALL_EVIDENCE, factor=float(seen.m["last"]))
 

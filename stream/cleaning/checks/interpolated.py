@@ -9,7 +9,7 @@ from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Obse
 from stream.cleaning.checks.weighing.runs import ONSET, run_evidence
 from stream.cleaning.signals.kinds import may_be_total
 from stream.models.arrays import Records
-from stream.models.dlm.evidence import DECISIVE, LEANS, QUESTIONED
+from stream.models.dlm.evidence import DECISIVE, QUESTIONED, SUSPECT
 from stream.models.dlm.habits import is_straight, straight_within
 from stream.models.jit import kernel
 
@@ -22,12 +22,12 @@ def _limit(m: np.void) -> float:
 
 
 @kernel
-def leans(model: Records, value: float) -> bool:
+def is_suspect(model: Records, value: float) -> bool:
     m = model[0]
     return (
         is_straight(m, value)
         and not may_be_total(m)
-        and run_evidence(m["straights"], _limit(m), 0.0, m["memory"]) >= LEANS
+        and run_evidence(m["straights"], _limit(m), 0.0, m["memory"]) >= SUSPECT
     )
 
 
@@ -37,7 +37,7 @@ class Interpolated(Check):
     runs = "straights"
 
     def starts(self, seen: Observation) -> Finding | None:
-        if not (seen.follows_on and leans(seen.model, seen.value)):
+        if not (seen.follows_on and is_suspect(seen.model, seen.value)):
             return None
         m = seen.m
         evidence = run_evidence(m["straights"], _limit(m), 0.0, m["memory"])

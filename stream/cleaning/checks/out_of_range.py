@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from stream.cleaning.checks.weighing import record
+from stream.cleaning.checks.weighing import maximum
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
-from stream.cleaning.checks.weighing.habits import allowing_for_habit, is_young
+from stream.cleaning.checks.weighing.recurrence import allowing_for_recurrence, is_young
 from stream.cleaning.limits import CODES, limits
 from stream.models.dlm.evidence import of_size
 from stream.settings import SeriesSettings
 
 GROSS_MAGNITUDES = 30.0  # no load grows so much at once, unless it was only on standby
-GROSS_RECORDS = 10.0  # likewise, of its largest reading and its largest jump
+GROSS_MAXIMA = 10.0  # likewise, of its largest reading and its largest jump
 
 
 def _is_gross(seen: Observation) -> bool:
@@ -28,15 +28,15 @@ class OutOfRange(Check):
         return not low <= value <= high
 
     def starts(self, seen: Observation) -> Finding | None:
-        if not _is_gross(seen) or is_young(seen) or not record.is_unprecedented(seen):
+        if not _is_gross(seen) or is_young(seen) or not maximum.is_unprecedented(seen):
             return None
-        if abs(seen.value) <= GROSS_RECORDS * np.nanmax(np.abs(seen.history.values), initial=0):
+        if abs(seen.value) <= GROSS_MAXIMA * np.nanmax(np.abs(seen.history.values), initial=0):
             return None
-        if record.has_run_at(seen, seen.value):
+        if maximum.has_run_at(seen, seen.value):
             return None
-        usual = max(record.of_jumps(seen), seen.reach)
-        finding = Finding(self.name, of_size(abs(seen.error), usual, GROSS_RECORDS * usual))
-        return allowing_for_habit(seen, finding, self.reason)
+        usual = max(maximum.of_jumps(seen), seen.reach)
+        finding = Finding(self.name, of_size(abs(seen.error), usual, GROSS_MAXIMA * usual))
+        return allowing_for_recurrence(seen, finding, self.reason)
 
     def goes_on(self, seen: Observation, fault: Fault) -> float | None:
         gross = abs(seen.value) > GROSS_MAGNITUDES * seen.magnitude

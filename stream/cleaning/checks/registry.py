@@ -17,14 +17,14 @@ from stream.cleaning.checks import (
     stuck,
     wrap,
 )
-from stream.cleaning.checks.weighing.contract import Check, Doubt, Finding, Observation
+from stream.cleaning.checks.weighing.contract import Check, Finding, Observation, Outlier
 from stream.cleaning.limits import CODES
 from stream.models.arrays import Records
 from stream.models.jit import kernel
 from stream.settings import SeriesSettings
 
 CHECKS: tuple[Check, ...] = (
-    source.Source(),
+    source.SourceFlag(),
     sentinel.Sentinel(),
     fall.Fall(),
     catch_up.CatchUp(),
@@ -46,14 +46,14 @@ _CERTAIN = [check for check in CHECKS if type(check).is_certain is not Check.is_
 def is_plain(model: Records, value: float) -> bool:
     """Say whether no check can have anything to say of a reading that follows a good one.
 
-    Most faults start with a surprising reading, which is `spike.leans`. The others are listed.
+    Most faults start with a surprising reading, which is `spike.is_suspect`. The others are listed.
     """
     return not (
-        spike.leans(model, value)
-        or stuck.leans(model, value)
-        or interpolated.leans(model, value)
-        or dropout.leans(model, value)
-        or fall.leans(model, value)
+        spike.is_suspect(model, value)
+        or stuck.is_suspect(model, value)
+        or interpolated.is_suspect(model, value)
+        or dropout.is_suspect(model, value)
+        or fall.is_suspect(model, value)
     )
 
 
@@ -85,8 +85,8 @@ def first_finding(seen: Observation) -> Finding | None:
     return None
 
 
-def explain_step(doubts: Sequence[Doubt], seen: Observation) -> Finding | None:
+def explain_step(outliers: Sequence[Outlier], seen: Observation) -> Finding | None:
     for check in _suited(seen):
-        if finding := check.explains_step(doubts, seen):
+        if finding := check.explains_step(outliers, seen):
             return finding
     return None

@@ -6,11 +6,11 @@ from statistics import median
 
 import numpy as np
 
-from stream.cleaning.checks.weighing import habits, record
-from stream.cleaning.checks.weighing.contract import Check, Doubt, Fault, Finding, Observation
-from stream.cleaning.checks.weighing.record import ALIKE_SIZES
+from stream.cleaning.checks.weighing import maximum, recurrence
+from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation, Outlier
+from stream.cleaning.checks.weighing.maximum import ALIKE_SIZES
 from stream.cleaning.limits import CODES
-from stream.models.dlm.evidence import DECISIVE, LEANS, of_fit
+from stream.models.dlm.evidence import DECISIVE, SUSPECT, of_fit
 
 LARGEST_POWER = 9
 FIT_SHARE = 0.6  # of the forecast: a corrected reading that misses by more never fits
@@ -23,7 +23,7 @@ def _is_return(seen: Observation) -> bool:
     """Say whether the series is going back to its usual size, or to where a like jump left."""
     if abs(seen.forecast) * ALIKE_SIZES**2 < seen.magnitude / ALIKE_SIZES < abs(seen.value):
         return abs(seen.value) < ALIKE_SIZES * seen.magnitude
-    if abs(seen.error) > record.BEYOND_RECORDS * record.of_jumps(seen):
+    if abs(seen.error) > maximum.BEYOND_MAXIMUM * maximum.of_jumps(seen):
         return False
     return bool((np.abs(seen.history.values - seen.value) < FIT_SHARE / 2 * abs(seen.value)).any())
 
@@ -35,16 +35,18 @@ def _weigh(seen: Observation, ratio: float, spread: float) -> Finding | None:
     miss = abs(math.log(ratio / 10.0**power))
     if miss > min(float(seen.m["doubt"]) * spread, FIT_SHARE):
         return None
-    if abs(power) == 1 and (spread > ROUGH_SHARE or habits.is_a_device(seen)):
+    if abs(power) == 1 and (spread > ROUGH_SHARE or recurrence.is_a_device(seen)):
         return None
     if _is_return(seen):
         return None
     # Real loads do switch between a tenth and the whole, and hardly ever by a thousand.
     fit = of_fit(math.log(10), max(miss, spread)) + (abs(power) - 1) / 2
-    finding = Finding(Scale.name, max(STEP_EVIDENCE + fit, LEANS), factor=10.0**power)
-    if seen.m["seen"] > habits.ROUTINE_DAYS * seen.m["per_day"] and not habits.is_a_device(seen):
-        return finding  # a sum of many loads has no such habit, however often it comes
-    return habits.allowing_for_habit(seen, finding, Scale.reason)
+    finding = Finding(Scale.name, max(STEP_EVIDENCE + fit, SUSPECT), factor=10.0**power)
+    if seen.m["seen"] > recurrence.ROUTINE_DAYS * seen.m["per_day"] and not recurrence.is_a_device(
+        seen
+    ):
+        return finding  # a sum of many loads has no such pattern, however often it comes
+    return recurrence.allowing_for_recurrence(seen, finding, Scale.reason)
 
 
 class Scale(Check):
@@ -58,18 +60,18 @@ class Scale(Check):
             return None
         ratio = seen.value / seen.forecast
         finding = _weigh(seen, ratio, seen.scale / abs(seen.forecast))
-        if finding is None or habits.is_young(seen) or not record.is_unprecedented(seen):
+        if finding is None or recurrence.is_young(seen) or not maximum.is_unprecedented(seen):
             return None
-        return None if LEANS <= finding.evidence < min(DECISIVE, finding.most) else finding
+        return None if SUSPECT <= finding.evidence < min(DECISIVE, finding.most) else finding
 
-    def explains_step(self, doubts: Sequence[Doubt], seen: Observation) -> Finding | None:
-        forecasts = [doubt.value - doubt.error for doubt in doubts]
-        if not all(forecasts) or habits.is_young(seen):
+    def explains_step(self, outliers: Sequence[Outlier], seen: Observation) -> Finding | None:
+        forecasts = [outlier.value - outlier.error for outlier in outliers]
+        if not all(forecasts) or recurrence.is_young(seen):
             return None
-        if abs(doubts[0].error) <= record.of_jumps(seen):
+        if abs(outliers[0].error) <= maximum.of_jumps(seen):
             return None
-        ratio = median(d.value / forecast for d, forecast in zip(doubts, forecasts, strict=True))
-        return _weigh(seen, ratio, doubts[0].scale / abs(forecasts[0]))
+        ratio = median(d.value / forecast for d, forecast in zip(outliers, forecasts, strict=True))
+        return _weigh(seen, ratio, outliers[0].scale / abs(forecasts[0]))
 
     def goes_on(self, seen: Observation, fault: Fault) -> float | None:
         expected = seen.magnitude if math.isnan(seen.forecast) else seen.forecast

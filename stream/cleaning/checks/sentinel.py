@@ -2,7 +2,7 @@
 
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
 from stream.cleaning.limits import CODES, LARGEST, limits
-from stream.models.dlm.evidence import LEANS, OVERWHELMING, of_fit
+from stream.models.dlm.evidence import OVERWHELMING, SUSPECT, of_fit
 from stream.settings import SeriesSettings
 
 LIKE_MAGNITUDES = 0.5  # with no forecast, a code this near the series' size may be a reading
@@ -25,7 +25,7 @@ class Sentinel(Check):
         unlike = abs(abs(seen.value) - size) > LIKE_MAGNITUDES * size
         if not (seen.is_surprising or (unlike and not abs(seen.error) <= seen.reach)):
             return None
-        evidence = LEANS + of_fit(1.0, EXACT_SHARE)
+        evidence = SUSPECT + of_fit(1.0, EXACT_SHARE)
         return Finding(self.name, min(evidence, OVERWHELMING))
 
     def goes_on(self, seen: Observation, fault: Fault) -> float | None:

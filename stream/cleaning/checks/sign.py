@@ -3,9 +3,9 @@
 import math
 
 from stream.cleaning.checks.out_of_range import GROSS_MAGNITUDES
-from stream.cleaning.checks.weighing import habits, record
+from stream.cleaning.checks.weighing import maximum, recurrence
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
-from stream.models.dlm.evidence import LEANS, of_fit
+from stream.models.dlm.evidence import SUSPECT, of_fit
 
 SMALL_MAGNITUDES = 0.3  # a smaller load that turns negative has begun to export
 STEP_EVIDENCE = 1.0  # of an unprecedented jump alone
@@ -27,24 +27,24 @@ class Sign(Check):
             return None
         if abs(seen.forecast) < SMALL_MAGNITUDES * m["magnitude"]:
             return None
-        if not (habits.has_seen_a_day(seen) and record.is_unprecedented(seen)):
+        if not (recurrence.has_seen_a_day(seen) and maximum.is_unprecedented(seen)):
             return None
         evidence = STEP_EVIDENCE + of_fit(seen.error, max(miss, seen.scale))
-        if record.has_one_sign(m):
+        if maximum.has_one_sign(m):
             evidence += NEW_SIGN_EVIDENCE
         elif seen.gap_start is not None or abs(
             seen.error
-        ) < record.BEYOND_RECORDS * record.of_jumps(seen):
+        ) < maximum.BEYOND_MAXIMUM * maximum.of_jumps(seen):
             return None  # net load changes sign by itself
-        if evidence < LEANS:
+        if evidence < SUSPECT:
             return None
         finding = Finding(self.name, evidence, factor=-1.0).at_most(MOST_EVIDENCE)
-        return habits.allowing_for_habit(seen, finding, self.reason)
+        return recurrence.allowing_for_recurrence(seen, finding, self.reason)
 
     def goes_on(self, seen: Observation, fault: Fault) -> float | None:
         expected = -(fault.last or 0.0) if math.isnan(seen.forecast) else seen.forecast
         if seen.value * expected >= 0 or abs(seen.value) > GROSS_MAGNITUDES * seen.magnitude:
             return None
-        slack = seen.reach if record.has_one_sign(seen.m) else 0.0
+        slack = seen.reach if maximum.has_one_sign(seen.m) else 0.0
         astray = abs(seen.value + expected) > max(slack, ASTRAY_SHARE * abs(expected))
         return ASTRAY_EVIDENCE if astray else MIRRORED_EVIDENCE

@@ -1,8 +1,8 @@
-"""A value that repeats for longer than this series does by chance, or by habit."""
+"""A value that repeats for longer than this series does by chance, or as a recurring pattern."""
 
 import numpy as np
 
-from stream.cleaning.checks.weighing import habits, record
+from stream.cleaning.checks.weighing import maximum, recurrence
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
 from stream.cleaning.checks.weighing.runs import ONSET, run_evidence
 from stream.cleaning.history.history import KEPT_DAYS, History
@@ -10,7 +10,7 @@ from stream.cleaning.limits import CODES
 from stream.cleaning.signals.kinds import may_be_total
 from stream.models.arrays import Records, Singles
 from stream.models.dlm.daily_shape import earlier
-from stream.models.dlm.evidence import DECISIVE, LEANS, QUESTIONED
+from stream.models.dlm.evidence import DECISIVE, QUESTIONED, SUSPECT
 from stream.models.dlm.habits import IDLE, surprise
 from stream.models.jit import kernel
 from stream.timestamps import DAY, HOUR
@@ -19,7 +19,7 @@ from stream.timestamps import DAY, HOUR
 HARMLESS_READINGS, HARMLESS_SECONDS = 6, 2 * HOUR
 SELDOM_READINGS = 6  # a series seldom repeats itself if a run this long is decisive
 LEAST_REST = 0.6  # of the limit: a shorter run at the same value was only chance
-HABIT_LENGTHS = 3  # a run at a value that it has rested at before may be this much longer
+REST_LENGTHS = 3  # a run at a value that it has rested at before may be this much longer
 LONGEST_CEILING_SECONDS = 12 * HOUR  # the sun clips no inverter for longer
 ABRUPT_MAGNITUDES = 0.25  # a jump this large out of a freeze is itself in doubt
 
@@ -35,18 +35,18 @@ def _evidence(m: np.void, value: float) -> float:
     evidence = run_evidence(runs, float(runs["limit"]), surprise(m, value), m["memory"])
     # With few readings an hour, chance and a freeze of two hours can look the same.
     hours_long = (m["memory"] * runs["length"] + 1) * DAY >= HARMLESS_SECONDS * m["per_day"]
-    return max(evidence, LEANS) if hours_long and runs["limit"] <= SELDOM_READINGS else evidence
+    return max(evidence, SUSPECT) if hours_long and runs["limit"] <= SELDOM_READINGS else evidence
 
 
 @kernel
-def leans(model: Records, value: float) -> bool:
+def is_suspect(model: Records, value: float) -> bool:
     m = model[0]
     # Two equal readings happen by chance on any rounded meter; a third is the first real hint.
     return (
         is_repeat(m, value)
         and m["repeats"]["length"] > 0
         and not may_be_total(m)
-        and _evidence(m, value) >= LEANS
+        and _evidence(m, value) >= SUSPECT
     )
 
 
@@ -91,14 +91,16 @@ class Stuck(Check):
     is_announced_early, runs = False, "repeats"
 
     def starts(self, seen: Observation) -> Finding | None:
-        if not (seen.follows_on and leans(seen.model, seen.value)):
+        if not (seen.follows_on and is_suspect(seen.model, seen.value)):
             return None
         m, history, value = seen.m, seen.history, seen.value
         repeats = int(m["repeats"]["length"])
         first = seen.slot - repeats - 1  # the last true reading, unless the series jumped to it
         longest = _longest_rest(history.values, first - 1, value)
-        doubted = [n for _, n, raw in habits.episodes(seen, self.reason, KEPT_DAYS) if raw == value]
-        if longest > LEAST_REST * m["repeats"]["limit"] + 1 and repeats < HABIT_LENGTHS * longest:
+        doubted = [
+            n for _, n, raw in recurrence.episodes(seen, self.reason, KEPT_DAYS) if raw == value
+        ]
+        if longest > LEAST_REST * m["repeats"]["limit"] + 1 and repeats < REST_LENGTHS * longest:
             return None
         evidence = _evidence(m, value)
         if _is_harmless(seen, repeats + 1):
@@ -108,7 +110,7 @@ class Stuck(Check):
             first, value, before, 0.0, seen.model, m, history, seen.settings, seen.kind
         )
         jumped = abs(value - before) > max(
-            record.BEYOND_RECORDS * record.of_jumps(past), ABRUPT_MAGNITUDES * m["magnitude"]
+            maximum.BEYOND_MAXIMUM * maximum.of_jumps(past), ABRUPT_MAGNITUDES * m["magnitude"]
         )
         finding = Finding("sentinel" if value in CODES else self.name, evidence, repeats + jumped)
         if jumped or repeats * history.grid.step > LONGEST_CEILING_SECONDS:
@@ -117,7 +119,7 @@ class Stuck(Check):
         if is_ceiling and (doubted or longest > 1):  # it has been held there before
             return None
         if (
-            sum(length * HABIT_LENGTHS > repeats for length in doubted) >= habits.OFTEN
+            sum(length * REST_LENGTHS > repeats for length in doubted) >= recurrence.OFTEN
         ):  # a set point
             return None
         return finding.at_most(QUESTIONED) if is_ceiling else finding

@@ -1,8 +1,8 @@
 """A signed number read as unsigned: a negative value arrives as 65,536 less its size."""
 
-from stream.cleaning.checks.weighing import record
+from stream.cleaning.checks.weighing import maximum
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
-from stream.models.dlm.evidence import DECISIVE, LEANS, of_fit
+from stream.models.dlm.evidence import DECISIVE, SUSPECT, of_fit
 
 TOPS = tuple(2.0**bits / 10**places for bits in (16, 32) for places in range(4))
 CROSSING_MAGNITUDES = 1.0  # how far a series may move in the step that takes it below zero
@@ -21,7 +21,7 @@ class Wrap(Check):
         if miss > max(seen.reach, CROSSING_MAGNITUDES * seen.magnitude):
             return None
         evidence = STEP_EVIDENCE + of_fit(top, max(miss, seen.scale))
-        if evidence < DECISIVE + LEANS or not record.is_unprecedented(seen):
+        if evidence < DECISIVE + SUSPECT or not maximum.is_unprecedented(seen):
             return None
         return Finding(self.name, evidence, factor=top)
 

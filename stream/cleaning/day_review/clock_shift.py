@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stream.models.arrays import Floats
-from stream.models.dlm.evidence import DECISIVE, LEANS
+from stream.models.dlm.evidence import DECISIVE, SUSPECT
 from stream.models.jit import kernel
 
 DAYS_IN_A_ROW = 2  # on a holiday everyone gets up late, but not on the next day too
@@ -45,7 +45,7 @@ def find(days: Floats) -> tuple[int, float] | None:
             return None
         shifts.add(best)
         evidence += INDEPENDENT_PARTS * math.log10(misses[0] / misses[best])
-    if len(shifts) > 1 or evidence < DECISIVE + LEANS:
+    if len(shifts) > 1 or evidence < DECISIVE + SUSPECT:
         return None
     return (shifts.pop() + 12) % 24 - 12, evidence
 

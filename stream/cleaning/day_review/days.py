@@ -220,11 +220,11 @@ class Days:
         measured = history.measured(start, stop)
         suspect, is_final = 0, np.zeros(stop - start, bool)
         for slot, (raw, _) in history.rejected.between(start, stop).items():
-            if not (self._publish.is_replaceable(slot) or history.ruling(slot)):
+            if not (self._publish.is_replaceable(slot) or history.edit_at(slot)):
                 suspect, measured[slot - start], values[slot - start] = suspect + 1, True, raw
-        for slot in (slot for _, slots in history.ruled(start, stop) for slot in slots):
-            if ruled := self._publish.ruled(slot):
-                values[slot - start], measured[slot - start], _ = ruled
+        for slot in (slot for _, slots in history.edited(start, stop) for slot in slots):
+            if edited := self._publish.edited(slot):
+                values[slot - start], measured[slot - start], _ = edited
                 is_final[slot - start] = True
         kept = int(np.count_nonzero(measured))
         counts, known = Counts(good=kept - suspect, suspect=suspect), values

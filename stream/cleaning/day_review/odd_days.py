@@ -10,7 +10,7 @@ from stream.models.arrays import Bools, Floats
 from stream.models.cleansing.kernel_smoothing import choose_bandwidth, confidence_band
 from stream.models.cleansing.trend_index import repair
 from stream.models.cleansing.x_outliers import x_outliers
-from stream.models.dlm.evidence import LEANS, QUESTIONED, of_size
+from stream.models.dlm.evidence import QUESTIONED, SUSPECT, of_size
 from stream.models.dlm.pattern_filter import THRESHOLD, PatternFilter, part_of, shapes_of
 
 BANDWIDTHS = (0.5, 1.0, 2.0)  # hours, for cross-validation to choose from
@@ -18,7 +18,7 @@ LEAST_Z = 4.0  # the chapter's 1.96 would mark one honest cell in twenty
 LIKENESS = 0.5  # the chapter's theta
 REGULAR = 0.4  # days that are usually further apart, as a home's are, may be tiny
 GROSS = 1.5  # times a threshold: a day this odd is not learnt as a pattern
-BEYOND_RECORD = 1.5  # times the distance that two earlier days had from any other
+BEYOND_MAXIMUM = 1.5  # times the distance that two earlier days had from any other
 HALF = np.log(2.0)
 
 
@@ -29,7 +29,7 @@ class Finding:
     expected: Floats  # for every cell
     reach: float  # half the width of its 90% interval
     gross: bool
-    evidence: float = LEANS
+    evidence: float = SUSPECT
 
     @property
     def odd(self) -> Bools:
@@ -51,9 +51,9 @@ def examine(days: Floats, learnt: Bools, bandwidth: float | None) -> Finding | N
         reach = 1.645 * float(past.std(axis=0).mean())
         return Finding(~nowhere, nowhere, usual_day(days, learnt), reach, True, QUESTIONED)
     # Any odd day could be a holiday or a storm, so the evidence is never decisive.
-    usual = max(BEYOND_RECORD * distances[-2], THRESHOLD)
+    usual = max(BEYOND_MAXIMUM * distances[-2], THRESHOLD)
     evidence = min(of_size(float(apart[-1]), usual, 2 * usual), QUESTIONED)
-    if evidence < LEANS or is_on_base_load(day, past) or _has_come_before(days, learnt, usual):
+    if evidence < SUSPECT or is_on_base_load(day, past) or _has_come_before(days, learnt, usual):
         return None
 
     patterns, size, per_hour = PatternFilter(past), float(sizes[-1]), len(day) / 24

@@ -24,7 +24,7 @@ from stream.timestamps import DAY, HOUR, duration
 REASON = "shape"
 WEEK = 7  # days of history before the first review, so that every weekday has been seen
 FEWEST_LEARNT = 5
-NEW_HABIT = 3  # days; a day that is odd throughout, or a copy, takes a week
+NEW_PATTERN = 3  # days; a day that is odd throughout, or a copy, takes a week
 PROBES = 96  # of a day's odd readings, at most about so many are tried as copies
 
 
@@ -43,16 +43,16 @@ class Review:
         self._values = history.span(self._first, self._today.stop)
         self._measured = history.measured(self._first, self._today.stop)
         self._received = np.where(self._measured, self._values, np.nan)
-        # What an earlier review replaced is judged as received, or a new habit could never stick.
+        # What an earlier review replaced is judged as received, or a new pattern could never stick.
         # So is a lasting factor, or a stop, that was only doubted.
         for slot, (raw, reason) in history.rejected.between(self._first, self._today.stop).items():
             is_kept = reason in ("scale", "dropout") and history.rejected.evidence(slot) < DECISIVE
             if reason == REASON or is_kept:
                 self._values[slot - self._first] = self._received[slot - self._first] = raw
                 self._measured[slot - self._first] |= is_kept
-        self._is_ruled = np.zeros(len(self._values), bool)
-        for _, slots in history.ruled(self._first, self._today.stop):
-            self._is_ruled[slots.start - self._first : slots.stop - self._first] = True
+        self._is_edited = np.zeros(len(self._values), bool)
+        for _, slots in history.edited(self._first, self._today.stop):
+            self._is_edited[slots.start - self._first : slots.stop - self._first] = True
         self._cell = max(history.grid.step, HOUR // 2)
         self._clock = calendar.clock(self._days)
         cells = self._clock // self._cell
@@ -104,7 +104,7 @@ class Review:
         # Only a copy of earlier readings is something that no real load could do.
         probes = np.flatnonzero(odd)[:: max(len(self._today) // PROBES, 1)] + total - count
         copies = copied(self._received, probes, grid.per_day)[-count:] & self._measured[-count:]
-        odd, copies = odd & ~self._is_ruled[-count:], copies & ~self._is_ruled[-count:]
+        odd, copies = odd & ~self._is_edited[-count:], copies & ~self._is_edited[-count:]
         replaces_all = settings.review == "replace" or settings.policy == "strict"
         may_replace = settings.policy != "flag" and strategy_of(settings).most_evidence >= DECISIVE
         replaced = (copies | odd & replaces_all) & may_replace
@@ -130,7 +130,7 @@ class Review:
         if places:
             slots = [first + place for place in places]
             self._announce(publish, slots, what, expected[places], bool(replaced.any()), out)
-        patience = WEEK if copies.any() or odd[-len(self._today) :].all() else NEW_HABIT
+        patience = WEEK if copies.any() or odd[-len(self._today) :].all() else NEW_PATTERN
         verdict: Verdict = "repaired" if replaced.any() else "odd"
         return Outcome(verdict, patience if finding.gross or copies.any() else 0)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream.cleaning.checks.spike import FIRST_EVENT_SHARE
-from stream.cleaning.checks.weighing.habits import YOUNG_READINGS
+from stream.cleaning.checks.weighing.recurrence import YOUNG_READINGS
 from stream.cleaning.decisions import early_garbage
 from stream.cleaning.decisions.relearning import accepted, forget_before, fresh_model, relearn
 from stream.cleaning.series_state import SeriesState
@@ -51,7 +51,7 @@ def _reject_early_garbage(state: SeriesState, slot: int, is_grown: bool, out: Ou
     values = accepted(state, first, slot + 1)
     found = early_garbage.find(values, float(state.model[0]["smallest"]) if is_grown else None)
     found = {
-        place: finding for place, finding in found.items() if not history.ruling(first + place)
+        place: finding for place, finding in found.items() if not history.edit_at(first + place)
     }
     if not found:
         return

@@ -32,7 +32,7 @@ def advance_to(state: SeriesState, slot: int, out: Output) -> Skipped:
         history.advance(min(slot - 1, history.head + longest_silence(history)))
         state.repair.abandon(first, history.head + 1, out)
         gap.abandon()
-        state.suspects.take_doubts()
+        state.suspects.take_outliers()
         if slot - history.head > longest:
             state.days.skip_to(slot, out)
     while not gap.is_abandoned and history.head + 1 < slot:

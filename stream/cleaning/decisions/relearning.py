@@ -50,7 +50,7 @@ def forget_before(state: SeriesState, slot: int, out: Output) -> None:
     if state.gap.start is not None and state.gap.start < slot:
         state.end_gap()
         state.resolve_alerts(slot, out)
-    state.suspects.take_doubts()
+    state.suspects.take_outliers()
     state.suspects.drop_jump()
     state.schedule.begin_again(slot, is_new=slot > history.head)
     state.silence.forget()

@@ -1,15 +1,15 @@
-"""What a reading says about those before it: a doubt may be withdrawn, and so may an acceptance."""
+"""What a reading says about those before it: an outlier may be restored, or one be found."""
 
 import numpy as np
 
 from stream.cleaning.checks import dropout, spike, stuck
 from stream.cleaning.checks.registry import BY_NAME, explain_step
-from stream.cleaning.checks.weighing.contract import Doubt, Finding, Observation
+from stream.cleaning.checks.weighing.contract import Finding, Observation, Outlier
 from stream.cleaning.decisions import verdicts
 from stream.cleaning.decisions.gaps import open_gap
 from stream.cleaning.series_state import SeriesState
 from stream.models.dlm import bayes_monitor, kalman
-from stream.models.dlm.evidence import DECISIVE, LEANS, QUESTIONED, accumulate
+from stream.models.dlm.evidence import DECISIVE, QUESTIONED, SUSPECT, accumulate
 from stream.output import Output
 
 
@@ -25,10 +25,10 @@ def ongoing(state: SeriesState, seen: Observation) -> Finding | None:
 def second_look(state: SeriesState, seen: Observation, out: Output) -> Observation:
     """Revise the readings before `seen`. Return it beside the forecast that then stands."""
     if (finding := ongoing(state, seen)) and (fault := state.suspects.fault):
-        _confirm(state, Finding("spike", max(finding.evidence, LEANS)), seen.slot, out)
+        _confirm(state, Finding("spike", max(finding.evidence, SUSPECT)), seen.slot, out)
         if state.gap.is_abandoned and _is_adopted(state, seen):
             _start_afresh(state, seen, out)
-        elif finding.evidence < LEANS:
+        elif finding.evidence < SUSPECT:
             check, first = BY_NAME[fault.check], fault.first
             if check.restored_as:
                 last, top = fault.last, fault.factor
@@ -37,45 +37,45 @@ def second_look(state: SeriesState, seen: Observation, out: Output) -> Observati
             restore(state, first, seen.slot, out)
         else:
             return seen
-    elif state.suspects.doubts:
-        _weigh_doubts(state, seen, out)
+    elif state.suspects.outliers:
+        _weigh_outliers(state, seen, out)
     elif not (seen.follows_on and _weigh_previous(state, seen, out)):
         return seen
     state.forecast(seen.slot)
     return state.observation(seen.slot, seen.value)
 
 
-def _weigh_doubts(state: SeriesState, seen: Observation, out: Output) -> None:
-    suspects, doubts, size = state.suspects, state.suspects.doubts, 0.0
+def _weigh_outliers(state: SeriesState, seen: Observation, out: Output) -> None:
+    suspects, outliers, size = state.suspects, state.suspects.outliers, 0.0
     if (frozen := suspects.frozen_at) is not None:  # and this reading is not back at it
         finding = spike.REAL
-        if stuck.returns_to(frozen, doubts[-1].value, seen.value):
+        if stuck.returns_to(frozen, outliers[-1].value, seen.value):
             finding = Finding("spike", DECISIVE)
-    elif not spike.is_away(doubts, seen):
-        finding, size = spike.weigh_return(doubts, seen)
-    elif spike.may_go_on(doubts, seen):
+    elif not spike.is_away(outliers, seen):
+        finding, size = spike.weigh_return(outliers, seen)
+    elif spike.may_go_on(outliers, seen):
         return
     else:
-        latest = Doubt(seen.slot, seen.value, seen.error, seen.scale)
-        finding = explain_step([*doubts, latest], seen) or spike.REAL
+        latest = Outlier(seen.slot, seen.value, seen.error, seen.scale)
+        finding = explain_step([*outliers, latest], seen) or spike.REAL
     if size:
-        _remember_excursion(state, seen, doubts[-1], size, finding)
+        _remember_excursion(state, seen, outliers[-1], size, finding)
     finding = finding.at_most(seen.kind.most_evidence)
-    if finding.evidence < LEANS:
-        if state.gap.start == doubts[0].slot and suspects.jump is None:
-            suspects.note_jump(doubts[0].slot, doubts[0].error)
+    if finding.evidence < SUSPECT:
+        if state.gap.start == outliers[0].slot and suspects.jump is None:
+            suspects.note_jump(outliers[0].slot, outliers[0].error)
             state.schedule.hurry()
-        restore(state, doubts[0].slot, seen.slot, out)
+        restore(state, outliers[0].slot, seen.slot, out)
     elif finding.check == "spike":
         if size and finding.evidence < DECISIVE:
-            bayes_monitor.count_error(seen.m["tally"], doubts[-1].error / doubts[-1].scale)
+            bayes_monitor.count_error(seen.m["tally"], outliers[-1].error / outliers[-1].scale)
         _confirm(state, finding, seen.slot, out)
     else:
         reason = BY_NAME[finding.check].reason
-        for doubt in suspects.take_doubts():
-            state.history.rejected.note(doubt.slot, doubt.value, reason, finding.evidence)
-            state.publish.doubted(doubt.slot, state.band_at(doubt.slot), out)
-        verdicts.follow_fault(state, doubts[0].slot, seen.slot, doubts[-1].value, finding, out)
+        for outlier in suspects.take_outliers():
+            state.history.rejected.note(outlier.slot, outlier.value, reason, finding.evidence)
+            state.publish.doubted(outlier.slot, state.band_at(outlier.slot), out)
+        verdicts.follow_fault(state, outliers[0].slot, seen.slot, outliers[-1].value, finding, out)
 
 
 def _weigh_previous(state: SeriesState, seen: Observation, out: Output) -> bool:
@@ -87,34 +87,36 @@ def _weigh_previous(state: SeriesState, seen: Observation, out: Output) -> bool:
         or size <= spike.unusual_size(seen.model, m["last_error"], m["last"])
         or seen.value == m["last"]
         or not seen.history.is_measured(seen.slot - 1)
-        or seen.history.ruling(seen.slot - 1)
+        or seen.history.edit_at(seen.slot - 1)
     ):
         return False
-    doubt = Doubt(seen.slot - 1, float(m["last"]), float(m["last_error"]), float(m["last_scale"]))
-    finding = spike.weigh_lone(seen, doubt, size)
-    _remember_excursion(state, seen, doubt, size, finding)
+    outlier = Outlier(
+        seen.slot - 1, float(m["last"]), float(m["last_error"]), float(m["last_scale"])
+    )
+    finding = spike.weigh_lone(seen, outlier, size)
+    _remember_excursion(state, seen, outlier, size, finding)
     finding = finding.at_most(seen.kind.most_evidence)
-    if finding.evidence < LEANS:
+    if finding.evidence < SUSPECT:
         return False
     verdicts.take_back(state, seen.slot, finding._replace(earlier=1), out)
     if finding.evidence >= DECISIVE:
-        state.announce(finding, doubt.slot, doubt.value, doubt.value - doubt.error, out)
+        state.announce(finding, outlier.slot, outlier.value, outlier.value - outlier.error, out)
     return True
 
 
 def _remember_excursion(
-    state: SeriesState, seen: Observation, doubt: Doubt, size: float, finding: Finding
+    state: SeriesState, seen: Observation, outlier: Outlier, size: float, finding: Finding
 ) -> None:
     """One that only caution kept from being replaced is no precedent."""
     is_real = finding.evidence < DECISIVE and finding.most > QUESTIONED
-    if is_real and (entry := spike.record_entry(seen, doubt, size)):
+    if is_real and (entry := spike.maximum_entry(seen, outlier, size)):
         state.history.note_excursion(entry)
 
 
 def _confirm(state: SeriesState, finding: Finding, slot: int, out: Output) -> None:
     """Settle the doubted readings as spikes."""
-    if doubts := state.suspects.take_doubts():
-        first = doubts[0]
+    if outliers := state.suspects.take_outliers():
+        first = outliers[0]
         verdicts.reweigh(state, range(first.slot, slot), "spike", finding.evidence, out)
         if finding.evidence >= DECISIVE:
             state.announce(finding, first.slot, first.value, first.value - first.error, out)
@@ -123,7 +125,7 @@ def _confirm(state: SeriesState, finding: Finding, slot: int, out: Output) -> No
 def restore(state: SeriesState, first: int, stop: int, out: Output) -> None:
     """Accept the readings from `first` up to `stop` after all, and follow the series from there."""
     history, fault = state.history, state.suspects.fault
-    reason = "spike" if state.suspects.take_doubts() or not fault else BY_NAME[fault.check].reason
+    reason = "spike" if state.suspects.take_outliers() or not fault else BY_NAME[fault.check].reason
     for slot in range(max(first, state.gap.start or first), stop):
         forecast = state.forecast(slot)
         raw, why = history.rejected.get(slot, (None, "absent"))

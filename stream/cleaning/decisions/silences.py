@@ -37,7 +37,9 @@ def account_for_silence(state: SeriesState, slot: int, value: float, out: Output
     if meaning == "estimate":
         return
     fault = state.suspects.fault
-    if state.suspects.doubts or (fault and (fault.evidence < DECISIVE or fault.check == "dropout")):
+    if state.suspects.outliers or (
+        fault and (fault.evidence < DECISIVE or fault.check == "dropout")
+    ):
         # It was not corrected at the next scan, so it was meant.
         restore(state, gap.start or start, min(start, history.head + 1), out)
     if gap.start is not None and gap.start < start and not gap.is_abandoned:
@@ -75,7 +77,7 @@ def _publish(state: SeriesState, slots: range, meaning: Meaning, held: float, ou
         if publish.is_replaceable(slot):
             history.put(slot, value)
             publish.estimate(slot, (value, value, value), "estimated", "forecast", out)
-        elif publish.ruled(slot) and not history.is_measured(slot):
+        elif publish.edited(slot) and not history.is_measured(slot):
             history.put(slot, value)
             publish.suspect(slot, UNKNOWN, out)
 

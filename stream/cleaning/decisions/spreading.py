@@ -47,14 +47,14 @@ def spread(state: SeriesState, slots: range, finding: Finding, out: Output) -> N
         state.days.add_forgotten(old, each, out)
     if slots.stop > history.head:
         state.end_gap()
-        state.suspects.take_doubts()
+        state.suspects.take_outliers()
         m = state.model[0]
         m["last"], m["last_error"] = history.value(history.head), math.nan
         m["idles"]["length"] = m["repeats"]["length"] = m["repeats"]["surprise"] = 0
         state.resolve_alerts(history.head, out)
     elif state.gap.start is not None and state.gap.start < slots.stop:
         state.gap.resume_at(slots.stop)
-        state.suspects.drop_doubts_before(slots.stop)
+        state.suspects.drop_outliers_before(slots.stop)
 
 
 def keep_as_received(state: SeriesState, first: int, out: Output) -> None:

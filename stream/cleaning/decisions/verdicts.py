@@ -1,6 +1,6 @@
 """Carry out a verdict on a reading that was just forecast.
 
-A reading whose evidence leans to a fault is set aside: the model goes on from the forecast. Whether
+A reading that is suspected of a fault is set aside: the model goes on from the forecast. Whether
 subscribers get that forecast, or the reading as `suspect`, is for the policy to say.
 """
 
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stream.cleaning.checks.registry import BY_NAME, reason_of
-from stream.cleaning.checks.weighing.contract import Doubt, Finding
+from stream.cleaning.checks.weighing.contract import Finding, Outlier
 from stream.cleaning.decisions.gaps import close_gap, open_gap
 from stream.cleaning.decisions.spreading import spread
 from stream.cleaning.publisher import UNKNOWN, Band
@@ -30,11 +30,11 @@ def set_aside(
     if value is None:
         open_gap(state, slot, out, is_absent=True)
     elif finding.check == "held":  # by a register, which will say what it was
-        suspects.take_doubts()
+        suspects.take_outliers()
         finding = Finding("spike")
     elif finding.check == "spike":
         forecast = float(m["forecast"])
-        suspects.add_doubt(Doubt(slot, value, value - forecast, float(m["scale"])))
+        suspects.add_outlier(Outlier(slot, value, value - forecast, float(m["scale"])))
         if suspects.frozen_at is None:
             end_fault(state, slot)
     elif math.isfinite(value):
@@ -74,7 +74,7 @@ def take_back(state: SeriesState, slot: int, finding: Finding, out: Output) -> i
     m, history = state.model[0], state.history
     start, last = slot, float(m["last"])
     earliest = slot - min(finding.earlier, longest_fill(history) // 2)
-    while start > earliest and history.is_measured(start - 1) and not history.ruling(start - 1):
+    while start > earliest and history.is_measured(start - 1) and not history.edit_at(start - 1):
         start -= 1
     for runs in (m["repeats"], m["idles"], m["straights"]):
         runs["length"] = runs["surprise"] = 0

@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from stream.cleaning.history.edit_spans import EditSpan, EditSpans
 from stream.cleaning.history.paged_bytes import PagedBytes
 from stream.cleaning.history.rejected import Note, Rejected
 from stream.cleaning.history.remainders import remainder, with_remainder
-from stream.cleaning.history.rulings import Ruling, Rulings
 from stream.cleaning.history.weather import Weather
 from stream.cleaning.timing.grid import Grid
 from stream.models.arrays import Bools, Floats, Ints, Singles, Words
@@ -53,7 +53,7 @@ class History:
         self.remainders = NO_REMAINDERS  # until a reading has more than seven digits
         self.offsets = NO_OFFSETS  # seconds from each slot to its point, once one is off the grid
         self.rejected = Rejected()  # a slot that is here and yet measured is `suspect`
-        self.rulings = Rulings()
+        self.edits = EditSpans()
         self.excursions: dict[int, float] = {}  # the largest lone one that was kept, by day
         self.top = 0.0  # the highest accepted reading, fading over a year or so
         self.own_time: tuple[int, float] | None = None  # the coming slot, and its time
@@ -136,15 +136,15 @@ class History:
 
         return range(first_from(start), first_from(end))
 
-    def ruling(self, slot: int) -> Ruling | None:
-        return self.rulings.at(self.time(slot)) if self.rulings.spans else None
+    def edit_at(self, slot: int) -> EditSpan | None:
+        return self.edits.at(self.time(slot)) if self.edits.spans else None
 
-    def ruled(self, start: int, stop: int) -> list[tuple[Ruling, range]]:
-        """Return each ruling on the slots from `start` up to `stop`, with its part of them."""
-        if not self.rulings.spans:
+    def edited(self, start: int, stop: int) -> list[tuple[EditSpan, range]]:
+        """Return each edit of the slots from `start` up to `stop`, with its part of them."""
+        if not self.edits.spans:
             return []
-        found = self.rulings.within(self.time(start), self.time(stop))
-        spans = (self.slots_in(ruling.start, ruling.end) for ruling in found)
+        found = self.edits.within(self.time(start), self.time(stop))
+        spans = (self.slots_in(edit.start, edit.end) for edit in found)
         cut = (range(max(span.start, start), min(span.stop, stop)) for span in spans)
         return list(zip(found, cut, strict=True))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct, field
 
-from stream.cleaning.history.rulings import Ruling, Rulings
+from stream.cleaning.history.edit_spans import EditSpan, EditSpans
 from stream.messages import Edit
 from stream.output import Place
 from stream.snapshots import pack, unpack
@@ -17,45 +17,45 @@ class Unchecked(Struct, array_like=True):
 
 
 class _Memory(Struct):
-    edits: list[Ruling] = field(default_factory=list)
+    edits: list[EditSpan] = field(default_factory=list)
     applied: int = 0  # so many of them; the others wait for a replay
     unchecked: list[Unchecked] = field(default_factory=list)
 
 
 class EditLog:
-    __slots__ = ("_memory", "_rulings")
+    __slots__ = ("_memory", "_spans")
 
     def __init__(self) -> None:
         self._memory = _Memory()
-        self._rulings: tuple[int | None, Rulings] | None = None  # for the step last asked for
+        self._spans: tuple[int | None, EditSpans] | None = None  # for the step last asked for
 
     @property
-    def edits(self) -> list[Ruling]:
+    def edits(self) -> list[EditSpan]:
         return self._memory.edits
 
-    def rulings(self, step: int | None) -> Rulings:
+    def spans(self, step: int | None) -> EditSpans:
         """Return what the applied edits say of a series with that step."""
-        if self._rulings is None or self._rulings[0] != step:
-            self._rulings = step, Rulings.of(self.edits[: self._memory.applied], step)
-        return self._rulings[1]
+        if self._spans is None or self._spans[0] != step:
+            self._spans = step, EditSpans.of(self.edits[: self._memory.applied], step)
+        return self._spans[1]
 
     def covers(self, edit: Edit, step: int | None) -> bool:
         """Say whether any edit so far applies to the stretch of this one."""
-        rulings, (start, end) = Rulings.of(self.edits, step), Ruling.of(edit).stretch(step)
-        return bool(rulings.within(start, end)) or any(start <= t < end for t in rulings.resets)
+        spans, (start, end) = EditSpans.of(self.edits, step), EditSpan.of(edit).stretch(step)
+        return bool(spans.within(start, end)) or any(start <= t < end for t in spans.resets)
 
     def add(self, edit: Edit, origin: Place | None) -> None:
         """Without an `origin` nobody is told if it comes to nothing."""
-        memory, ruling = self._memory, Ruling.of(edit)
-        memory.edits.append(ruling)
+        memory, span = self._memory, EditSpan.of(edit)
+        memory.edits.append(span)
         if origin is not None:
             memory.unchecked.append(Unchecked(edit, origin))
 
-    def apply(self) -> list[Ruling]:
+    def apply(self) -> list[EditSpan]:
         """Let the edits that have waited count from now on, and return them."""
         memory = self._memory
         new, memory.applied = memory.edits[memory.applied :], len(memory.edits)
-        self._rulings = None if new else self._rulings
+        self._spans = None if new else self._spans
         return new
 
     @property
@@ -74,11 +74,11 @@ class EditLog:
         kept = [edit for edit in applied if edit.end > time]
         memory.edits, memory.applied = kept + waiting, len(kept)
 
-    def inherit(self, applied: list[Ruling]) -> None:
-        self._memory, self._rulings = _Memory(applied, len(applied)), None
+    def inherit(self, applied: list[EditSpan]) -> None:
+        self._memory, self._spans = _Memory(applied, len(applied)), None
 
     def snapshot(self) -> bytes:
         return pack(self._memory)
 
     def restore(self, section: bytes) -> None:
-        self._memory, self._rulings = unpack(section, _Memory), None
+        self._memory, self._spans = unpack(section, _Memory), None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct, field
 
-from stream.cleaning.history.rulings import EDITED, OUTAGE
+from stream.cleaning.history.edit_spans import EDITED, OUTAGE
 from stream.cleaning.rows import Rows
 from stream.messages import Point, Reading
 from stream.models.arrays import Floats

@@ -22,8 +22,8 @@ REQUEST_VERSION = 1
 LONG_GAP = HOUR
 LONGEST_FILL = 4 * DAY
 LONGEST_SILENCE = DAY  # how long a series with no readings is given forecasts
-LONGEST_REHEARSAL = 6 * HOUR
-REHEARSAL_EVERY = HOUR // 2
+LONGEST_BACKTEST = 6 * HOUR
+BACKTEST_EVERY = HOUR // 2
 
 Waiting = tuple[int, int, float | None]  # start, stop, the register's advance
 
@@ -46,9 +46,9 @@ class GapRepair:
         self._grid = grid = history.grid
         self._blends = blend.new_blends()
         self._kinds = sum(
-            length * min(grid.step, HOUR) <= LONGEST_REHEARSAL for length in blend.LENGTHS
+            length * min(grid.step, HOUR) <= LONGEST_BACKTEST for length in blend.LENGTHS
         )
-        self._every = grid.slots(REHEARSAL_EVERY)
+        self._every = grid.slots(BACKTEST_EVERY)
         self._waiting: list[Waiting] = []  # gaps that need more readings after them
 
     def fill(self, start: int, stop: int, out: Output, before: float | None = None) -> bool:
@@ -157,14 +157,14 @@ class GapRepair:
                     self._publish.estimate(slot, UNKNOWN, "missing", "forecast", out)
 
     def attend(self, slot: int, out: Output) -> int:
-        """Do what is due at the good reading in `slot`. Return the slot of the next duty."""
+        """Do what is due at the good reading in `slot`. Return the slot of the next task."""
         turn, since = divmod(slot, self._every)
         if since == 0:
             # The day's number keeps a class from always falling on the same times of day.
             kind = (turn + slot // self._grid.per_day) % self._kinds
             m, history, stop = self._model[0], self._history, slot - blend.TRAIL + 1
             if m["one_step"] > 0 and history.all_measured(stop - blend.LENGTHS[kind] - 1, slot + 1):
-                blend.rehearse(self._blends, kind, history.values, stop, m["lags"], m["one_step"])
+                blend.backtest(self._blends, kind, history.values, stop, m["lags"], m["one_step"])
         return min((turn + 1) * self._every, self._finish_ready(slot, out))
 
     def _finish_ready(self, slot: int, out: Output) -> int:

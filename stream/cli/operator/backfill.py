@@ -37,7 +37,7 @@ def backfill(arguments: Namespace) -> None:
     from stream.cleaning.cleaner import Cleaner
     from stream.cleaning.offline import clean_series
     from stream.files.lazy_inpainter import LazyInpainter
-    from stream.kafka.edits import lesson_json, read_edits
+    from stream.kafka.edits import backfill_json, read_edits
     from stream.kafka.sender import Sender
     from stream.kafka.topics import create_topics
 
@@ -65,7 +65,9 @@ def backfill(arguments: Namespace) -> None:
                 refusals += out.refusals
                 show(min((counts + merge.counts).total(), spool.count), spool.count)
             sender.flush()  # what the live series then publishes must come after
-            sender.send(topic(HISTORY), name, lesson_json(name, cleaner.snapshot(), merge.revision))
+            sender.send(
+                topic(HISTORY), name, backfill_json(name, cleaner.snapshot(), merge.revision)
+            )
             counts += merge.counts
     say(
         f"Read {spool.count:,} readings of {len(spool.names):,} series, and published "

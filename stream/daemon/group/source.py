@@ -49,7 +49,7 @@ class Batch:
     lost: range = range(0)  # offsets that were deleted before they could be read
 
 
-class Source:
+class InputTopic:
     def __init__(self, broker: Broker, topic: str, most_records: int) -> None:
         self.topic = topic
         self._reader = Reader(

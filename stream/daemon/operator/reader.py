@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 WAIT_SECONDS = 1.0  # for a message; one that comes is handed on at once
 
 
-class OrderReader:
+class EditReader:
     """A topic that is missing or forbidden is warned of, and looked for again now and then."""
 
     def __init__(self, settings: Settings) -> None:
@@ -72,7 +72,7 @@ class OrderReader:
 
     def _give_up(self, topic: str, error: KafkaError) -> None:
         if topic not in self._unreadable:
-            log.warning("%s cannot be read (%r), so its messages are not obeyed", topic, error)
+            log.warning("%s cannot be read (%r), so its messages are not applied", topic, error)
         self._unreadable.add(topic)
         self._assign({p: offset for p, offset in self._positions.items() if p.topic != topic})
 

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from operator import attrgetter
 
 from stream.cleaning.cleaner import Cleaner
-from stream.cleaning.history.rulings import OUTAGE
+from stream.cleaning.history.edit_spans import OUTAGE
 from stream.daemon.contract import Record, Result
-from stream.daemon.roles.orders.obeying import Orders, obey
+from stream.daemon.roles.edits.applying import Edits, apply_edit
 from stream.daemon.roles.stateful import StatefulRole
+from stream.daemon.state.edit_record import EditRecord
 from stream.daemon.state.entry import Entry
-from stream.daemon.state.order import Order
 from stream.json_text import parse_json
 from stream.kafka.decoding import decode_readings
 from stream.kafka.mapping import ReadingMapping
@@ -22,12 +22,12 @@ from stream.snapshots import Snapshot
 
 class CleanRole(StatefulRole[Cleaner, Reading]):
     name, store_after = "clean", 512
-    item = Reading | Order
+    item = Reading | EditRecord
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings, source := settings.input)
-        self.name_of, self.orders = attrgetter("series"), Orders(settings)
-        self.ordered = self.orders.inbox.due
+        self.name_of, self.edits = attrgetter("series"), Edits(settings)
+        self.edited = self.edits.inbox.due
         if source == ReadingSource(topic=source.topic):
             self.decode = lambda _, value: decode_readings(value)
         else:
@@ -35,43 +35,43 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
             self.decode = ReadingMapping(source, parse).decode
 
     def close(self) -> None:
-        self.orders.inbox.close()
+        self.edits.inbox.close()
 
     def take(self, partition: int) -> None:
-        self.orders.inbox.look_again()
+        self.edits.inbox.look_again()
 
     def note_uncommitted(self, partition: int, offsets: range, *, had_owner: bool) -> None:
-        self.orders.note_uncommitted(partition, offsets, had_owner=had_owner)
+        self.edits.note_uncommitted(partition, offsets, had_owner=had_owner)
 
-    def give_orders(self, now: float, *, idle: bool) -> Iterator[Result]:
-        store, orders = self.store, self.orders
+    def apply_edits(self, now: float, *, idle: bool) -> Iterator[Result]:
+        store, edits = self.store, self.edits
         if idle:
-            orders.note_idle()
-        for name, partition in orders.known_from_history(store, now):
+            edits.note_idle()
+        for name, partition in edits.known_from_history(store, now):
             if len(self.entries) < self._settings.max_series:
                 self._add(name, partition).bookmark.seen = store.time(now)
-        replays = orders.replays_due(store, now) if idle else ()
-        for name in sorted((self.entries.keys() & self.ordered).union(replays)):
+        replays = edits.replays_due(store, now) if idle else ()
+        for name in sorted((self.entries.keys() & self.edited).union(replays)):
             out = Result(partition=self.entries[name].partition)
-            orders.apply(
-                store, name, orders.sent_by(out.partition, None), out, may_replay=name in replays
+            edits.apply(
+                store, name, edits.sent_by(out.partition, None), out, may_replay=name in replays
             )
             self._report(None, None, out)
             yield out
 
     def _add(self, name: str, partition: int) -> Entry[Cleaner]:
-        self.orders.inbox.look_again(name)  # it may have been retired
+        self.edits.inbox.look_again(name)  # it may have been retired
         return super()._add(name, partition)
 
-    def _obey_now(self, name: str, partition: int, record: Record, out: Result) -> None:
+    def _apply_edits_now(self, name: str, partition: int, record: Record, out: Result) -> None:
         if name not in self.entries and len(self.entries) < self._settings.max_series:
             self._add(name, partition)
         if name in self.entries:
-            self.orders.apply(self.store, name, self.orders.sent_by(partition, record), out)
+            self.edits.apply(self.store, name, self.edits.sent_by(partition, record), out)
             self._report(None, None, out)
 
-    def _obey(self, machine: Cleaner, order: Order, out: Output) -> None:
-        obey(machine, order, out)
+    def _apply_edit(self, machine: Cleaner, edit: EditRecord, out: Output) -> None:
+        apply_edit(machine, edit, out)
 
     def _machine(self, name: str, snapshot: Snapshot | None) -> Cleaner:
         settings = self._settings.for_series(name)
@@ -112,7 +112,7 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
     def _settle(self, machine: Cleaner, out: Output) -> bool:
         machine.settle(out)
         if machine.is_waiting:
-            self.orders.waiting.setdefault(machine.series, self.store.time(0))
+            self.edits.waiting.setdefault(machine.series, self.store.time(0))
         return not machine.is_waiting
 
     def _end(self, machine: Cleaner, out: Output) -> None:

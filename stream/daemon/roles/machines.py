@@ -10,8 +10,8 @@ from msgspec.structs import replace
 
 from stream.daemon.contract import Record, Result, Role
 from stream.daemon.state.changelog import Chain
+from stream.daemon.state.edit_record import EditRecord
 from stream.daemon.state.entry import Bookmark, Dormant, Entry, M
-from stream.daemon.state.order import Order
 from stream.daemon.state.origin import Origin
 from stream.daemon.state.restoring import Restoring
 from stream.daemon.state.store import Store
@@ -66,8 +66,8 @@ class MachineRole(Role, Generic[M, Item]):
         """Do now what it would otherwise do before its next input. Say whether nothing waits."""
         return True
 
-    def _obey(self, machine: M, order: Order, out: Output) -> None:
-        """Give a machine an order from the journal."""
+    def _apply_edit(self, machine: M, edit: EditRecord, out: Output) -> None:
+        """Give a machine an edit from the journal."""
 
     def _end(self, machine: M, out: Output) -> None:
         """Account for what a machine still holds, since it will get no more input."""
@@ -118,7 +118,7 @@ class MachineRole(Role, Generic[M, Item]):
             with self._pushing(out := Result()) as push:
                 for out.origin, item in unpack(dormant.inputs, kind):
                     try:
-                        (self._obey if type(item) is Order else push)(machine, item, out)
+                        (self._apply_edit if type(item) is EditRecord else push)(machine, item, out)
                     except MemoryError:
                         raise
                     except Exception:  # it went to dead-letters the first time

@@ -19,7 +19,7 @@ def recent_faults(cleaner: Cleaner) -> int:
     start = stop - min(SLOTS, history.size)
     marks, notes = history.marks.between(start, stop), history.rejected.between(start, stop)
     noted = {slot for slot, (_, reason) in notes.items() if reason != "absent"}
-    for _, slots in history.ruled(start, stop):
+    for _, slots in history.edited(start, stop):
         noted.difference_update(slots)
         marks[slots.start - start : slots.stop - start] = bytes(len(slots))
     for slot in noted:

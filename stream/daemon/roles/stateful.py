@@ -1,4 +1,4 @@
-"""What the roles with state share: handing each input to its machine, and chores."""
+"""What the roles with state share: handing each input to its machine, and periodic tasks."""
 
 import logging
 import math
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 class StatefulRole(MachineRole[M, Item]):
     decode: Callable[[bytes | None, bytes | None], tuple[list[Item], str | None]]
-    ordered: Collection[str] = ()  # the names for which an operator's orders may be waiting
+    edited: Collection[str] = ()  # the names for which an operator's edits may be waiting
 
     def __init__(self, settings: Settings, source: Source) -> None:
         super().__init__(settings)
@@ -62,7 +62,7 @@ class StatefulRole(MachineRole[M, Item]):
         """Return how many it took. It stops at a name that has to wait."""
         entries, decode, name_of = self.entries, self.decode, self.name_of
         journals, largest = self.store.journals, self._settings.max_message_bytes
-        may_wait = self.awaited.get(partition) or self.ordered or self.store.unsecured
+        may_wait = self.awaited.get(partition) or self.edited or self.store.unsecured
         for record in records:
             value = record.value
             out.origin = offset = record.offset
@@ -111,18 +111,18 @@ class StatefulRole(MachineRole[M, Item]):
         if self.awaited.get(partition) and any(name not in self.entries for name in names):
             return True
         for name in names:
-            if name in self.ordered:
-                self._obey_now(name, partition, record, out)
+            if name in self.edited:
+                self._apply_edits_now(name, partition, record, out)
         return not self.store.unsecured.isdisjoint(names)
 
-    def _obey_now(self, name: str, partition: int, record: Record, out: Result) -> None:
-        """Hand a name the orders that wait for it, ahead of its next input."""
+    def _apply_edits_now(self, name: str, partition: int, record: Record, out: Result) -> None:
+        """Hand a name the edits that wait for it, ahead of its next input."""
 
     def note_uncommitted(self, partition: int, offsets: range, *, had_owner: bool) -> None:
         """Take the offsets of a new partition that its last owner may have answered already."""
 
-    def give_orders(self, now: float, *, idle: bool) -> Iterator[Result]:
-        """Hand out the orders that no input has called for. A checkpoint is to follow at once."""
+    def apply_edits(self, now: float, *, idle: bool) -> Iterator[Result]:
+        """Hand out the edits that no input has called for. A checkpoint is to follow at once."""
         return iter(())
 
     def _warn_of_keys(self, name: str, home: int, other: int) -> None:
@@ -144,7 +144,9 @@ class StatefulRole(MachineRole[M, Item]):
             out.alerts.append(alert.resolved(round(end), "Messages are arriving again"))
         entry.bookmark.stale, entry.forecast = None, 0
 
-    def chores(self, now: float, *, idle: bool, seconds: float = SLICE_SECONDS) -> Iterator[Result]:
+    def periodic_tasks(
+        self, now: float, *, idle: bool, seconds: float = SLICE_SECONDS
+    ) -> Iterator[Result]:
         """Settle ended days and, if there is no backlog, see to silent names. Yield each slice."""
         now, store, out = self.store.time(now), self.store, Result()
         retire_before = now - self._settings.retire_days * DAY

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from stream.daemon.state.chain import Chain, StoredState
-from stream.daemon.state.order import Order
+from stream.daemon.state.edit_record import EditRecord
 from stream.messages import Alert
 from stream.snapshots import Snapshot
 
@@ -27,16 +27,17 @@ class Bookmark(Struct, gc=False):
     stale: Alert | None = None
     taken: int = 0  # how many inputs it has had
     origin: str = ""  # the log that `covered` counts in
-    orders: dict[str, tuple[int, int]] = {}  # the offset and timestamp of each partition's last
+    # The offset and timestamp of the last that it has had from each partition.
+    edits: dict[str, tuple[int, int]] = field(default_factory=dict, name="orders")
 
-    def has_had(self, order: Order) -> bool:
+    def has_had(self, edit: EditRecord) -> bool:
         """A topic that was made again has low offsets, but later timestamps."""
-        offset, timestamp = self.orders.get(order.place, (-1, -1))
-        return order.offset <= offset and order.timestamp <= timestamp
+        offset, timestamp = self.edits.get(edit.place, (-1, -1))
+        return edit.offset <= offset and edit.timestamp <= timestamp
 
-    def note(self, order: Order) -> None:
-        timestamp = max(self.orders.get(order.place, (0, 0))[1], order.timestamp)
-        self.orders[order.place], self.taken = (order.offset, timestamp), self.taken + 1
+    def note(self, edit: EditRecord) -> None:
+        timestamp = max(self.edits.get(edit.place, (0, 0))[1], edit.timestamp)
+        self.edits[edit.place], self.taken = (edit.offset, timestamp), self.taken + 1
 
 
 class Summary(Struct, array_like=True):
@@ -86,9 +87,9 @@ class Entry(Generic[M]):
         self.forecast = forecast  # how many slots of its present silence have been published
         self.since = since  # when it became dirty
         self.stored = stored  # how many inputs its stored state has had
-        self.failed = failed  # how many it had had when a chore raised
+        self.failed = failed  # how many it had had when a periodic task raised
         self.settled = -1  # and how many when it was last settled
-        self.quiet_seconds = 0.0  # as of then: a shorter silence needs no chore
+        self.quiet_seconds = 0.0  # as of then: a shorter silence needs no periodic task
 
     @property
     def machine(self) -> M:

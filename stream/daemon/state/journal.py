@@ -22,7 +22,7 @@ from stream.errors import StateError
 from stream.messages import Alert
 from stream.packing import compress, decompress
 
-VERSION = 4  # of the changelog's formats. Format 2 had no orders, and 3 none to replay.
+VERSION = 4  # of the changelog's formats. Format 2 had no edits, and 3 none to replay.
 FULL = 2000  # inputs
 PART_BYTES = 200_000
 _HEADER = struct.Struct("<HH")  # version, how many parts

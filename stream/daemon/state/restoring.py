@@ -6,9 +6,9 @@ from typing import Any, Generic
 
 from stream.daemon.state.chain import Chain, StoredState, damage_reported
 from stream.daemon.state.changelog import Recovery
+from stream.daemon.state.edit_record import EditRecord
 from stream.daemon.state.entry import Bookmark, Dormant, Entry, M, Summary
 from stream.daemon.state.journal import Journal, Sheet
-from stream.daemon.state.order import Order
 from stream.daemon.state.origin import Origin
 from stream.snapshots import pack, unpack
 
@@ -70,7 +70,7 @@ class Restoring(Generic[M]):
                 entry = self._add(StoredState(topic, name, []), [])
             if entry and (bookmark := entry.bookmark).taken == taken:
                 bookmark.stale = None
-                if type(item) is Order:
+                if type(item) is EditRecord:
                     bookmark.note(item)
                     bookmark.seen = bookmark.seen or sheet.ended
                 else:

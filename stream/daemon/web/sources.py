@@ -32,8 +32,8 @@ def series_view(name: str, entry: Entry[Cleaner], slots: int = SLOTS) -> dict[st
             if points or not math.isnan(value) or raw is not None:
                 kept = not state.publish.is_replaceable(slot)
                 shown = raw if kept else value
-                if ruled := state.publish.ruled(slot):
-                    shown, kept, reason = ruled
+                if edited := state.publish.edited(slot):
+                    shown, kept, reason = edited
                 points.append((history.time(slot), finite(shown), finite(raw), reason, kept))
     alerts = [alert.kind for alert in entry.alerts]
     return {"name": name, "points": points, "alerts": alerts, "taken_for": taken_for}

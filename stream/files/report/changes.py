@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from stream.cleaning.history.rulings import EDITED, OUTAGE
+from stream.cleaning.history.edit_spans import EDITED, OUTAGE
 from stream.cleaning.limits import LARGEST
 from stream.cleaning.signals.kinds import Description
 from stream.files.output import write_rows

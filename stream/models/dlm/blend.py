@@ -1,7 +1,7 @@
 """The first fill of a gap: a blend of splines and similar days, learnt for each series.
 
 Each candidate is a departure from the straight line across the gap. The weights come from least
-squares on rehearsals: now and then the series' latest good readings are hidden and filled.
+squares on backtests: now and then the series' latest good readings are hidden and filled.
 There is one set of weights for each class of gap length.
 """
 
@@ -12,20 +12,20 @@ from stream.models.dlm.daily_shape import DAYS, earlier
 from stream.models.dlm.spline import smoothing_spline
 from stream.models.jit import kernel
 
-LENGTHS = (1, 2, 5, 14, 40)  # in readings, one rehearsed for each class
+LENGTHS = (1, 2, 5, 14, 40)  # in readings, one backtested for each class
 CANDIDATES = 7
 LEAD, TRAIL = 10, 6  # readings before and after the gap that are looked at
 SPLINES = 4  # the first candidates
 PRIOR = (0.0, 0.0, 0.0, 0.0, 0.4, 0.4, 0.0)
 SIMILAR = 5
-MEMORY = 800.0  # rehearsals of one class
+MEMORY = 800.0  # backtests of one class
 
 BLEND = np.dtype(
     [
         ("gram", "f8", (CANDIDATES, CANDIDATES)),
         ("moment", "f8", CANDIDATES),
         ("weights", "f8", CANDIDATES),
-        ("rehearsals", "f8"),
+        ("backtests", "f8"),
         ("reach", "f8"),  # the 90th percentile of errors, over `_yardstick`
     ]
 )
@@ -119,7 +119,7 @@ def _refit(blend: np.void) -> None:
     gram, weights = blend["gram"], blend["weights"]
     for _ in range(8):
         for i in range(CANDIDATES):
-            ridge = 4 * gram[i, i] / blend["rehearsals"] + 1e-200
+            ridge = 4 * gram[i, i] / blend["backtests"] + 1e-200
             wanted = blend["moment"][i] + ridge * PRIOR[i]
             for j in range(CANDIDATES):
                 wanted -= gram[i, j] * weights[j] if j != i else 0.0
@@ -127,7 +127,7 @@ def _refit(blend: np.void) -> None:
 
 
 @kernel
-def rehearse(
+def backtest(
     blends: Records, kind: int, values: Singles, slot: int, lags: Ints, noise: float
 ) -> None:
     """Learn from filling the measured readings that end just before `slot`.
@@ -138,7 +138,7 @@ def rehearse(
     candidates, disagreement = _candidates(values, slot, length, TRAIL, lags)
     unit, keep = _yardstick(disagreement, noise, length), 1 - 1 / MEMORY
     left, right = earlier(values, place, length + 1), earlier(values, place, 0)
-    blend["rehearsals"] = keep * blend["rehearsals"] + 1
+    blend["backtests"] = keep * blend["backtests"] + 1
     for i in range(CANDIDATES):
         blend["moment"][i] *= keep
         for j in range(CANDIDATES):
@@ -156,7 +156,7 @@ def rehearse(
             blend["moment"][i] += weight * candidates[i, t] * truth
             for j in range(CANDIDATES):
                 blend["gram"][i, j] += weight * candidates[i, t] * candidates[j, t]
-    blend["reach"] *= np.exp((outside - 0.1) * max(0.05, 3 / (blend["rehearsals"] + 6)))
+    blend["reach"] *= np.exp((outside - 0.1) * max(0.05, 3 / (blend["backtests"] + 6)))
     _refit(blend)
 
 
@@ -171,7 +171,7 @@ def fill(
     kind = 0
     while kind + 1 < len(LENGTHS) and length * length > LENGTHS[kind] * LENGTHS[kind + 1]:
         kind += 1
-    while kind > 0 and blends[kind]["rehearsals"] == 0:
+    while kind > 0 and blends[kind]["backtests"] == 0:
         kind -= 1
     blend, place = blends[kind], slot % len(values)
     candidates, disagreement = _candidates(values, slot, length, after, lags)

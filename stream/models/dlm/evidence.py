@@ -8,7 +8,7 @@ import math
 
 from stream.models.jit import kernel
 
-LEANS, DECISIVE = 0.5, 2.0  # Jeffreys' "substantial" and "decisive": about 3 to 1, and 100 to 1
+SUSPECT, DECISIVE = 0.5, 2.0  # Jeffreys' "substantial" and "decisive": about 3 to 1, and 100 to 1
 QUESTIONED = 1.5  # the most, wherever a real event could look exactly like the fault
 CERTAIN = math.inf  # no test was needed
 OVERWHELMING = 99.0  # more is not told apart
@@ -19,17 +19,17 @@ def of_size(size: float, usual: float, decisive: float) -> float:
     """Return the evidence of a departure's size.
 
     A fault may have any order of size. Real events have a Pareto tail, which is fitted through
-    the size that is just unusual for the series and the one that its record all but rules out.
+    the size that is just unusual for the series and the one that its maximum all but rules out.
 
     >>> [round(of_size(size, usual=4, decisive=16), 2) for size in (4, 8, 16, 160)]
     [0.5, 1.25, 2.0, 7.0]
     """
     if not (size > 0 and usual > 0):
         return -OVERWHELMING
-    decisive = max(decisive, usual * 10 ** ((DECISIVE - LEANS) / FAR_TAIL))
+    decisive = max(decisive, usual * 10 ** ((DECISIVE - SUSPECT) / FAR_TAIL))
     if size >= decisive:
         return min(DECISIVE + FAR_TAIL * math.log10(size / decisive), OVERWHELMING)
-    return LEANS + (DECISIVE - LEANS) * math.log(size / usual) / math.log(decisive / usual)
+    return SUSPECT + (DECISIVE - SUSPECT) * math.log(size / usual) / math.log(decisive / usual)
 
 
 def of_fit(jump: float, miss: float) -> float:

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from stream.cleaning.checks.registry import CHECKS
-from stream.cleaning.checks.weighing.contract import Doubt, Fault
+from stream.cleaning.checks.weighing.contract import Fault, Outlier
 from stream.cleaning.cleaner import Cleaner
-from stream.models.dlm.evidence import DECISIVE, LEANS
+from stream.models.dlm.evidence import DECISIVE, SUSPECT
 from stream.output import Output
 from stream.settings import SeriesSettings
 from tests.series import NOON, load, push, readings, winners
@@ -54,7 +54,7 @@ def test_it_changes_no_state(check):
             state.forecast(slot)
             seen, before = state.observation(slot, reading.value), state.snapshot()
             check.starts(seen)
-            check.explains_step([Doubt(slot, seen.value, seen.error, seen.scale)], seen)
+            check.explains_step([Outlier(slot, seen.value, seen.error, seen.scale)], seen)
             check.goes_on(seen, Fault(check.name, reading.value, slot - 1, factor=10.0))
             assert state.snapshot() == before
         cleaner.push(reading, Output())
@@ -66,7 +66,7 @@ def test_it_names_its_fault_with_the_evidence_and_leaves_the_rest_alone(check):
     found = points[NOON : NOON + (1 if check.reason == "spike" else 22)]
     assert {point.reason for point in found} == {check.reason}
     for point in found if check.name != "source" else ():  # that needs no test
-        assert point.evidence >= LEANS
+        assert point.evidence >= SUSPECT
         assert (point.evidence >= DECISIVE) == (point.quality == "estimated")
     around = points[NOON - 24 : NOON] + points[SPAN.stop : SPAN.stop + 24]
     assert {(point.quality, point.evidence) for point in around} == {("good", None)}

@@ -7,7 +7,7 @@ from stream.daemon.roles.clean import CleanRole
 from stream.daemon.web.survey import Survey
 from stream.messages import Reading, reading_json
 from stream.settings import SeriesSettings, Settings
-from tests.daemon.driving import checkpoint, chores, process, recovered, stored
+from tests.daemon.driving import checkpoint, idle_tasks, process, recovered, stored
 from tests.integration.feeds import faulty_feed
 from tests.series import STEP, load, readings
 
@@ -23,11 +23,11 @@ def test_it_publishes_and_stores_what_any_other_does():
         some = values[first : first + 50]
         assert process(crowded, some, first, now) == process(plain, some, first, now)
         log += checkpoint(crowded, first + 50, now)
-        assert chores(crowded, now) == chores(plain, now)
-    assert chores(crowded, 3 * STEP) == chores(plain, 3 * STEP)
+        assert idle_tasks(crowded, now) == idle_tasks(plain, now)
+    assert idle_tasks(crowded, 3 * STEP) == idle_tasks(plain, 3 * STEP)
     assert crowded.entries["meter"].machine.state.kind.is_differenced
     again = recovered(log, CleanRole(settings))
-    chores(again, now)  # which closes the days that have ended
+    idle_tasks(again, now)  # which closes the days that have ended
     for name, entry in plain.entries.items():
         own, other = entry.machine, again.entries[name].machine
         assert other.state.snapshot() == own.state.snapshot()
@@ -44,7 +44,7 @@ def test_nothing_leaves_its_histories_unpacked():
         role._add(name, 0).awake = role._machine(name, snapshot)
     uses = (
         lambda: process(role, values),
-        lambda: chores(role, 600),
+        lambda: idle_tasks(role, 600),
         lambda: stored(role, 0),
         lambda: list(Survey("").slices([role])),
         lambda: list(role.reload(Settings(series=(SeriesSettings(sensitivity=2),)))),

@@ -13,7 +13,7 @@ from stream.daemon.roles.inpaint import InpaintRole
 from stream.daemon.roles.soc import SocRole
 from stream.messages import Reading, encode, reading_json, tick_json
 from stream.settings import SeriesSettings, Settings
-from tests.daemon.driving import chores, process, recovered, stored
+from tests.daemon.driving import idle_tasks, process, recovered, stored
 from tests.fleets import ticks
 from tests.series import NOON, STEP, load, push, readings, without
 
@@ -61,8 +61,8 @@ def test_a_reading_that_was_held_back_is_reported_with_its_own_offset():
 
 def test_silence_gives_forecasts_and_one_stale_alert_which_survives_a_restart():
     process(role := CleanRole(Settings()), VALUES[:150], now=1000)
-    assert chores(role, 1000 + 1.4 * STEP).points == []
-    first, later = chores(role, 1000 + 1.6 * STEP), chores(role, 1000 + 3.6 * STEP)
+    assert idle_tasks(role, 1000 + 1.4 * STEP).points == []
+    first, later = idle_tasks(role, 1000 + 1.6 * STEP), idle_tasks(role, 1000 + 3.6 * STEP)
     assert [(p.ts.timestamp(), p.revision) for p in first.points + later.points] == [
         (r.ts, 0) for r in FEED[150:153]
     ]
@@ -75,13 +75,13 @@ def test_silence_gives_forecasts_and_one_stale_alert_which_survives_a_restart():
 def test_a_series_whose_silence_means_no_change_is_never_stale():
     role = CleanRole(Settings(series=(SeriesSettings(absent="hold"),)))
     process(role, VALUES[:150])
-    out = chores(role, 20 * STEP)
+    out = idle_tasks(role, 20 * STEP)
     assert (out.points, out.alerts) == ([], [])
 
 
 def test_a_silent_fleet_is_stale():
     process(role := SocRole(Settings()), map(tick_json, ticks(3)))
-    assert [[a.kind for a in chores(role, now).alerts] for now in (10, 40, 50)] == [
+    assert [[a.kind for a in idle_tasks(role, now).alerts] for now in (10, 40, 50)] == [
         [],
         ["stale"],
         [],
@@ -136,7 +136,7 @@ def test_ended_days_are_reviewed_in_slices_between_the_live_readings():
     day = [reading_json(Reading(name, r.ts, r.value)) for r in FEED[:96] for name in "abc"]
     role = CleanRole(Settings())
     assert process(role, day).days == []
-    slices = role.chores(0.0, idle=False, seconds=0)
+    slices = role.periodic_tasks(0.0, idle=False, seconds=0)
     assert [[day.series for day in out.days] for out in slices] == [["a"], ["b"], ["c"], []]
 
 

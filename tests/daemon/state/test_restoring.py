@@ -10,7 +10,7 @@ import pytest
 
 from stream.daemon.state.origin import Origin, resume
 from stream.errors import StateError
-from tests.daemon.driving import FEED, VALUES, checkpoint, chores, process, recovered, stored
+from tests.daemon.driving import FEED, VALUES, checkpoint, idle_tasks, process, recovered, stored
 from tests.series import STEP, push
 
 
@@ -21,18 +21,18 @@ def test_a_state_restored_at_its_next_reading_is_the_one_that_never_left(in_jour
     log = stored(role, first)
     process(role, VALUES[first:150], first)
     again = recovered(log + checkpoint(role, 150))
-    list(again.chores(STEP / 2, idle=False))
+    list(again.periodic_tasks(STEP / 2, idle=False))
     assert again.entries["feeder"].awake is None
     assert process(again, VALUES[150:300], 150) == process(role, VALUES[150:300], 150)
 
 
 def test_a_dormant_series_is_left_alone_until_it_has_been_silent_for_a_step():
     process(role := recovered([]), VALUES[:150])
-    chores(role, 0)
+    idle_tasks(role, 0)
     again = recovered(log := stored(role, 150))
-    chores(again, 0.9 * STEP)
+    idle_tasks(again, 0.9 * STEP)
     assert again.entries["feeder"].awake is None
-    assert chores(again, 3 * STEP) == chores(role, 3 * STEP)
+    assert idle_tasks(again, 3 * STEP) == idle_tasks(role, 3 * STEP)
     stale = recovered(log + stored(role, 150)).entries["feeder"]
     assert (stale.awake, stale.alerts) == (None, role.entries["feeder"].alerts)
     assert stale.alerts
@@ -41,7 +41,7 @@ def test_a_dormant_series_is_left_alone_until_it_has_been_silent_for_a_step():
 def test_a_day_that_ended_just_before_a_crash_is_still_summed_up():
     process(role := recovered([]), VALUES[:96])
     again = recovered(stored(role, 96))
-    assert chores(again, 0).days == chores(role, 0).days != []
+    assert idle_tasks(again, 0).days == idle_tasks(role, 0).days != []
 
 
 def test_a_state_that_cannot_be_restored_stops_the_worker_and_makes_no_dead_letter():

@@ -10,7 +10,7 @@ from stream.daemon.state import journal, store
 from stream.messages import Reading, reading_json, tick_json
 from stream.settings import Settings
 from stream.timestamps import DAY
-from tests.daemon.driving import FEED, VALUES, checkpoint, chores, process, recovered
+from tests.daemon.driving import FEED, VALUES, checkpoint, idle_tasks, process, recovered
 from tests.daemon.state.test_changelog import compacted
 from tests.fleets import estimate, ticks
 from tests.series import load, push, readings
@@ -68,7 +68,7 @@ def test_a_fleet_is_recovered_from_the_journal_alone():
 
 def test_a_stale_alert_is_recovered_from_the_journal():
     process(role := recovered([]), VALUES[:20])
-    (alert,) = chores(role, 3600).alerts
+    (alert,) = idle_tasks(role, 3600).alerts
     assert recovered(checkpoint(role, 20, 3600)).entries["feeder"].alerts == [alert]
 
 
@@ -100,9 +100,9 @@ def test_in_real_time_the_changelog_is_under_twice_the_input():
 
 def test_a_series_that_is_long_silent_is_retired_with_its_alerts_and_its_state():
     process(role := recovered([], CleanRole(Settings(retire_days=2))), VALUES[:20])
-    (stale,), log = chores(role, DAY).alerts, checkpoint(role, 20, DAY)
-    assert chores(role, 1.9 * DAY).alerts == []
+    (stale,), log = idle_tasks(role, DAY).alerts, checkpoint(role, 20, DAY)
+    assert idle_tasks(role, 1.9 * DAY).alerts == []
     log += checkpoint(role, 20, 1.95 * DAY)
-    assert [(a.id, a.state) for a in chores(role, 2.1 * DAY).alerts] == [(stale.id, "resolved")]
+    assert [(a.id, a.state) for a in idle_tasks(role, 2.1 * DAY).alerts] == [(stale.id, "resolved")]
     log += checkpoint(role, 20, 2.1 * DAY)
     assert (role.entries, {value for _, value in compacted(log)}) == ({}, {None})

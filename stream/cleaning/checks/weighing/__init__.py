@@ -1,3 +1,3 @@
 """What the checks share: their contract,
-and the series' own records, habits and runs that a fault is weighed against.
+and the series' own maxima, recurring patterns and runs that a fault is weighed against.
 """

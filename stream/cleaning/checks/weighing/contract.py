@@ -17,8 +17,8 @@ from stream.settings import SeriesSettings
 UNJUDGED_READINGS = 6  # a series' first, which say too little of its noise
 
 
-class Doubt(Struct, array_like=True):
-    """A surprising reading, until later ones say whether the series comes back."""
+class Outlier(Struct, array_like=True):
+    """A candidate outlier, until later ones say whether the series comes back."""
 
     slot: int
     value: float
@@ -38,7 +38,7 @@ class Fault(Struct, array_like=True):
 
 
 class Finding(NamedTuple):
-    """The evidence for a fault. Below `LEANS` it says that the reading is real."""
+    """The evidence for a fault. Below `SUSPECT` it says that the reading is real."""
 
     check: str
     evidence: float = CERTAIN
@@ -67,7 +67,7 @@ class Observation:
     kind: Power
     gap_start: int | None = None  # if the readings since that slot were absent or doubted
     is_beside: bool = False  # its slot has a reading of its own
-    jump_record: float | None = None  # kept here by `record.of_jumps`, since several checks ask
+    largest_jump: float | None = None  # kept here by `record.of_jumps`, since several checks ask
     error: float = field(init=False)
     magnitude: float = field(init=False)
     reach: float = field(init=False)  # a reading further than this from the forecast is surprising
@@ -91,8 +91,8 @@ class Check:
     name: str
     reason: str  # as points and alerts give it
     seen_as: str  # the first half of its alert's sentence, with {raw} and {factor}
-    is_announced_early = True  # it is worth an alert while its evidence only leans
-    runs: str | None = None  # the model's record of such runs, which learns those that are kept
+    is_announced_early = True  # it is worth an alert while it is only suspect
+    runs: str | None = None  # the model's tally of such runs, which learns those that are kept
     restored_as: str | None = None  # the alert to raise if it proves real
     suits_totals = False  # it applies to the readings of a running total too
     is_adopted = False  # after days of it, this is how the series is measured now
@@ -105,7 +105,7 @@ class Check:
         """Weigh this fault, if the reading has its look."""
         return None
 
-    def explains_step(self, doubts: Sequence[Doubt], seen: Observation) -> Finding | None:
+    def explains_step(self, outliers: Sequence[Outlier], seen: Observation) -> Finding | None:
         """Weigh this fault for doubted readings that have not come back."""
         return None
 

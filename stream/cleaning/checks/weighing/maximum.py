@@ -1,6 +1,6 @@
-"""The largest events that a series has made and kept. No replaced reading enters a record.
+"""The largest events that a series has made and kept. No replaced reading counts.
 
-A record stands for a week, or for as long as its event keeps coming at about its own pace.
+A maximum stands for a week, or for as long as its event keeps coming at about its own pace.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from stream.models.jit import kernel
 
 LAPSED_SPACINGS = 5  # an event that has stayed away for this many of its usual intervals is over
 ALIKE_SIZES = 2.0  # events within this ratio are of a kind
-BEYOND_RECORDS = 2.0  # real events beyond this many times the record were under 1 in 10,000
+BEYOND_MAXIMUM = 2.0  # real events beyond this many times the maximum were under 1 in 10,000
 STANDBY_SIZES = 4.0  # a machine that runs draws at least this many times its standby
 SELDOM_SHARE = 0.001  # of the readings: a sign that is rarer is not the series' own
 
@@ -30,18 +30,18 @@ def is_alive(count: int, newest: float, oldest: float) -> bool:
 
 @kernel
 def standing(maxima: Floats) -> float:
-    """Return the record, given each day's largest event, the newest day first."""
-    record = 0.0
+    """Return the maximum that stands, given each day's largest event, the newest day first."""
+    maximum = 0.0
     for day in range(len(maxima)):
-        if maxima[day] <= record:
+        if maxima[day] <= maximum:
             continue
         count, newest, oldest = 0, day, day
         for other in range(len(maxima)):
             if ALIKE_SIZES * maxima[other] >= maxima[day]:
                 count, newest, oldest = count + 1, min(newest, other), max(oldest, other)
         if day < WEEK or is_alive(count, newest, oldest):
-            record = maxima[day]
-    return record
+            maximum = maxima[day]
+    return maximum
 
 
 @kernel
@@ -65,10 +65,10 @@ def _of_moves(seen: Observation, within: float, span: int = 1) -> Floats:
 
 
 def of_jumps(seen: Observation) -> float:
-    """Return the record of changes from one reading to the next."""
-    if seen.jump_record is None:
-        seen.jump_record = standing(_of_moves(seen, np.inf))
-    return seen.jump_record
+    """Return the maximum of changes from one reading to the next."""
+    if seen.largest_jump is None:
+        seen.largest_jump = standing(_of_moves(seen, np.inf))
+    return seen.largest_jump
 
 
 def daily_jumps(seen: Observation, slot: int) -> Floats:
@@ -106,15 +106,15 @@ def of_recent_jumps(seen: Observation, slot: int) -> float:
 
 
 def of_falls(seen: Observation, near_zero: float, span: int = 1) -> float:
-    """Return the record of changes to or from near zero, over `span` readings."""
+    """Return the maximum of changes to or from near zero, over `span` readings."""
     return standing(_of_moves(seen, near_zero, span))
 
 
 def of_kept_jumps(seen: Observation) -> float:
     """Return the largest jump of a stretch that an operator has vouched for."""
     history = seen.history
-    ruled = history.ruled(history.head - history.size + 2, history.head)
-    spans = [history.span(s.start - 1, s.stop + 1) for r, s in ruled if s and r.action == "keep"]
+    edited = history.edited(history.head - history.size + 2, history.head)
+    spans = [history.span(s.start - 1, s.stop + 1) for r, s in edited if s and r.action == "keep"]
     return max((float(np.nanmax(np.abs(np.diff(span)), initial=0)) for span in spans), default=0.0)
 
 
@@ -130,7 +130,7 @@ def is_unprecedented(seen: Observation) -> bool:
 
 
 def of_excursions(seen: Observation) -> float:
-    """Return the record of lone readings that left the series' path, in the forecast's errors."""
+    """Return the maximum of lone readings that left the series' path, in the forecast's errors."""
     days, today = seen.history.excursions, seen.slot // seen.history.grid.period
     if not days:
         return 0.0

@@ -11,7 +11,7 @@ import pytest
 
 from stream.daemon.contract import Result
 from stream.daemon.roles.clean import CleanRole
-from stream.kafka.edits import lesson_json
+from stream.kafka.edits import backfill_json
 from stream.messages import EDITS, HISTORY, encode, reading_json
 from stream.settings import SeriesSettings, Settings
 from tests.arrivals import delivered, told
@@ -19,7 +19,7 @@ from tests.daemon.driving import (
     FEED,
     VALUES,
     checkpoint,
-    chores,
+    idle_tasks,
     joined,
     process,
     recovered,
@@ -30,9 +30,9 @@ from tests.series import STEP, Run, answered, edit, slot_of, winners
 STORED = Path(__file__).parents[2] / "stored"
 
 
-def order(role, body, offset=0, timestamp=0, topic=EDITS):
+def deliver(role, body, offset=0, timestamp=0, topic=EDITS):
     record = SimpleNamespace(offset=offset, timestamp=timestamp, key=b"feeder", value=body)
-    role.orders.receive([(SimpleNamespace(topic=topic, partition=0), record)], 0, out := Result())
+    role.edits.receive([(SimpleNamespace(topic=topic, partition=0), record)], 0, out := Result())
     return out
 
 
@@ -47,18 +47,18 @@ def worked(role, first, stop, log=None):
 
 def idled(role, offset, now):
     """Return what a worker publishes in a pause."""
-    results = [chores(role, now), *role.give_orders(now, idle=True)]
+    results = [idle_tasks(role, now), *role.apply_edits(now, idle=True)]
     checkpoint(role, offset, now)
-    return joined([*results, chores(role, now)])
+    return joined([*results, idle_tasks(role, now)])
 
 
 def test_an_edit_publishes_nothing_and_its_series_waits_until_its_place_is_stored():
     before = process(role := recovered([]), VALUES[:100]).points
-    order(role, encode(sent := edit("reject", 90, 110)))
+    deliver(role, encode(sent := edit("reject", 90, 110)))
     waiting = process(role, VALUES[100:150], 100)
     assert (waiting.left, waiting.points) == (50, [])
     checkpoint(role, 100, is_member=False)  # a zombie's commit is refused
-    assert (process(role, VALUES[100:150], 100).left, chores(role, 0).points) == (50, [])
+    assert (process(role, VALUES[100:150], 100).left, idle_tasks(role, 0).points) == (50, [])
     checkpoint(role, 100)
     expected = Run(*FEED[:100], sent, *FEED[100:150]).out.points[len(before) :]
     assert process(role, VALUES[100:150], 100).points == expected
@@ -67,27 +67,27 @@ def test_an_edit_publishes_nothing_and_its_series_waits_until_its_place_is_store
 @pytest.mark.parametrize("stop", [checkpoint, stored])
 def test_an_edit_is_applied_once_across_a_recovery(stop):
     role, body, log = recovered([]), encode(edit("set", 90, 160, value=1.0)), []
-    order(role, body)
+    deliver(role, body)
     worked(role, 0, 120, log)
-    order(again := recovered(log + stop(role, 120)), body)
+    deliver(again := recovered(log + stop(role, 120)), body)
     assert process(again, VALUES[120:200], 120) == process(role, VALUES[120:200], 120)
 
 
 def test_an_edit_on_a_topic_that_was_made_again_is_not_taken_for_an_old_one():
-    order(role := recovered([]), encode(edit("set", 20, value=1.0)), offset=7, timestamp=1)
+    deliver(role := recovered([]), encode(edit("set", 20, value=1.0)), offset=7, timestamp=1)
     worked(role, 0, 50)
-    order(role, encode(edit("set", 20, value=2.0)), offset=0, timestamp=50)
+    deliver(role, encode(edit("set", 20, value=2.0)), offset=0, timestamp=50)
     assert [p.value for p in worked(role, 50, 51).points if slot_of(p) == 20] == [2]
 
 
 def test_an_outage_that_is_declared_in_a_silence_ends_stale_until_it_is_over():
     process(role := recovered([]), VALUES[:150])
-    (stale,) = chores(role, 4 * STEP).alerts
-    order(role, encode(edit("outage", 150, 155)))
+    (stale,) = idle_tasks(role, 4 * STEP).alerts
+    deliver(role, encode(edit("outage", 150, 155)))
     out = idled(role, 150, 4 * STEP)
     assert [(a.id, a.state) for a in out.alerts] == [(stale.id, "resolved")]
     assert [(p.value, p.revision) for p in out.points] == [(0, 1)] * 3
-    (again,) = chores(role, 8 * STEP).alerts
+    (again,) = idle_tasks(role, 8 * STEP).alerts
     assert (again.kind, again.start.timestamp()) == ("stale", FEED[155].ts)
 
 
@@ -110,24 +110,24 @@ def test_no_crash_leaves_a_point_that_the_next_worker_does_not_know_of(seed, mon
     done = committed = seen = sent = now = 0
     while done < len(values):
         if sent < len(edits) and done > 100 * sent + rng.randint(0, 200):
-            order(role, encode(edits[sent]), offset=sent)
+            deliver(role, encode(edits[sent]), offset=sent)
             sent += 1
         results.append(process(role, some := values[done : done + rng.randint(1, 30)], done, now))
         done, now = done + len(some) - results[-1].left, now + 2
         seen, written = max(seen, done), []
         for _ in range(rng.randint(0, 2)):
-            results += [chores(role, now), *role.give_orders(now, idle=done == seen)]
+            results += [idle_tasks(role, now), *role.apply_edits(now, idle=done == seen)]
             log += written
             written, before, committed = checkpoint(role, done, now), committed, done
         if rng.random() < 0.3:
             if written and rng.random() < 0.5:  # within its last checkpoint
                 written, committed = written[: rng.randint(0, len(written) - 1)], before
             else:
-                results.append(chores(role, now))
+                results.append(idle_tasks(role, now))
             role, done = recovered(log + written), committed
             role.note_uncommitted(0, range(done, seen), had_owner=True)
             for offset in range(sent):
-                order(role, encode(edits[offset]), offset)
+                deliver(role, encode(edits[offset]), offset)
         log += written
     out = joined([*results, idled(role, done, now + 2), idled(role, done, now + 4)])
     points = out.points + answered(out.requests)
@@ -137,13 +137,13 @@ def test_no_crash_leaves_a_point_that_the_next_worker_does_not_know_of(seed, mon
 
 def test_an_edit_reaches_a_series_that_only_a_backfill_has_brought():
     role, history = recovered([]), Run(*FEED[:300]).end().cleaner
-    role.orders.partitions = 1
-    order(role, lesson_json("feeder", history.snapshot()), topic=HISTORY)
+    role.edits.partitions = 1
+    deliver(role, backfill_json("feeder", history.snapshot()), topic=HISTORY)
     assert (idled(role, 0, 1).points, role.entries) == ([], {})
-    order(role, encode(edit("set", 250, value=1.0)), timestamp=1)
+    deliver(role, encode(edit("set", 250, value=1.0)), timestamp=1)
     changed = {slot_of(p): (p.value, p.revision) for p in idled(role, 0, 2).points}
     assert changed[250] == (1, 2)
-    assert chores(role, 10 * STEP).alerts == []  # nobody expects readings of it
+    assert idle_tasks(role, 10 * STEP).alerts == []  # nobody expects readings of it
 
 
 def test_the_journal_is_replayed_with_the_settings_that_judged_it():
@@ -164,7 +164,7 @@ def test_a_stored_journal_with_an_edit_opens():
 
 def test_a_stored_lesson_opens_and_a_newer_one_is_refused():
     body = (STORED / "lesson-1/lesson.json").read_bytes()
-    order(role := recovered([]), body, topic=HISTORY)
+    deliver(role := recovered([]), body, topic=HISTORY)
     assert worked(role, 100, 101).points[-1].low is not None
-    newer = order(role, body.replace(b'"version":1', b'"version":2'), 1, topic=HISTORY)
+    newer = deliver(role, body.replace(b'"version":1', b'"version":2'), 1, topic=HISTORY)
     assert "Upgrade" in newer.refused[0][2][2]

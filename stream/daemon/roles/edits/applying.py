@@ -4,7 +4,7 @@ Where these fall among a series' readings depends on the wall clock. So they pub
 the series waits, until a checkpoint has stored their place.
 
 A worker that takes over a partition repeats what its last owner had not committed, and must publish
-the same. So among those readings it puts only the orders that the last owner would have known.
+the same. So among those readings it puts only the edits that the last owner would have known.
 """
 
 import logging
@@ -14,11 +14,11 @@ from typing import Any
 
 from stream.cleaning.cleaner import Cleaner
 from stream.daemon.contract import Record, Result
-from stream.daemon.roles.orders.inbox import Inbox
-from stream.daemon.state.order import REPLAY, Order
+from stream.daemon.roles.edits.inbox import Inbox
+from stream.daemon.state.edit_record import REPLAY, EditRecord
 from stream.daemon.state.store import Store
 from stream.errors import InputError, StateError
-from stream.kafka.edits import decode_edit, decode_lesson, state_in
+from stream.kafka.edits import decode_backfill, decode_edit, state_in
 from stream.kafka.partitioning import HASHES
 from stream.messages import EDITS, HISTORY
 from stream.output import Output
@@ -29,48 +29,48 @@ log = logging.getLogger(__name__)
 # A late reading is replayed once its series has been quiet for a moment, or else after a while.
 QUIET_SECONDS, LONGEST_WAIT_SECONDS = 1.0, 60.0
 MOST_REPLAYS = 16  # at a time, so that they take a modest share of a core
-DELIVERY_MILLISECONDS = 5000  # within which every worker has read an order
+DELIVERY_MILLISECONDS = 5000  # within which every worker has read an edit
 UNKNOWN_SECONDS = 10.0  # an idle worker waits this long for a series that it does not know
-RECENT_SECONDS = DAY  # every start reads all orders again, and repeats only such complaints
+RECENT_SECONDS = DAY  # every start reads all edits again, and repeats only such complaints
 
 
-def obey(machine: Cleaner, order: Order, out: Output) -> str | None:
+def apply_edit(machine: Cleaner, edit: EditRecord, out: Output) -> str | None:
     """Return why, if a backfill could not be used."""
-    if order.topic == REPLAY:
+    if edit.topic == REPLAY:
         machine.allow_replay(out)
         return None
-    if order.topic == EDITS:
-        machine.edit(decode_edit(order.body), out, (order.partition, order.offset))
+    if edit.topic == EDITS:
+        machine.edit(decode_edit(edit.body), out, (edit.partition, edit.offset))
         return None
     try:
-        lesson = decode_lesson(order.body)
-        cause = machine.learn_from(state_in(lesson), out, lesson.revision)
+        backfill = decode_backfill(edit.body)
+        cause = machine.merge_backfill(state_in(backfill), out, backfill.revision)
     except (InputError, StateError) as error:
         cause = str(error)
-    return cause and f'"{order.series}" could not learn from its history: {cause}'
+    return cause and f'"{edit.series}" could not learn from its history: {cause}'
 
 
-class Orders:
+class Edits:
     def __init__(self, settings: Settings) -> None:
         self._settings, self.inbox = settings, Inbox()
         self.partitions = 0  # of the input, once that is known
         self.waiting: dict[str, float] = {}  # since when each series has waited for a replay
         self._repeated: dict[int, tuple[int, int]] = {}  # by partition: the end, and the delay
-        self._unchecked: list[tuple[Order, float]] = []  # edits whose series may not exist
+        self._unchecked: list[tuple[EditRecord, float]] = []  # edits whose series may not exist
 
     def receive(self, records: Iterable[tuple[Any, Any]], now: float, out: Result) -> None:
         for place, record in records:
             topic = EDITS if place.topic == self._settings.topic(EDITS) else HISTORY
             is_recent = record.timestamp / 1000 > now - RECENT_SECONDS
             try:
-                order = self.inbox.add(topic, place.partition, record)
+                edit = self.inbox.add(topic, place.partition, record)
             except InputError as error:
                 if is_recent:
                     letter = record.offset, (record.key, record.value), str(error)
                     out.refused.append((place.topic, place.partition, letter))
                 continue
             if is_recent and topic == EDITS:
-                self._unchecked.append((order, now))
+                self._unchecked.append((edit, now))
 
     def note_uncommitted(self, partition: int, offsets: range, *, had_owner: bool) -> None:
         self._repeated.pop(partition, None)
@@ -78,7 +78,7 @@ class Orders:
             self._repeated[partition] = offsets.stop, DELIVERY_MILLISECONDS * had_owner
 
     def sent_by(self, partition: int, record: Record | None) -> float:
-        """Return the Kafka timestamp up to which orders may go before a record, or between two."""
+        """Return the Kafka timestamp up to which edits may go before a record, or between two."""
         if partition not in self._repeated:
             return math.inf
         end, delay = self._repeated[partition]
@@ -99,30 +99,30 @@ class Orders:
         *,
         may_replay: bool = False,
     ) -> None:
-        """Give a series its orders, and then leave to replay."""
+        """Give a series its edits, and then leave to replay."""
         if name in store.unsecured:
             return
         entry = store.entries[name]
         bookmark, journal = entry.bookmark, store.journals[entry.partition]
-        if not (orders := list(self.inbox.take(name, bookmark, sent_by))) and not may_replay:
+        if not (edits := list(self.inbox.take(name, bookmark, sent_by))) and not may_replay:
             return
         if not entry.dirty:
             entry.dirty, entry.since = True, store.time(0)
-        for order in (*orders, Order(name, REPLAY, 0, 0, 0, b"")):
-            journal.inputs.append((bookmark.taken, -1, order))
-            bookmark.note(order)
+        for edit in (*edits, EditRecord(name, REPLAY, 0, 0, 0, b"")):
+            journal.inputs.append((bookmark.taken, -1, edit))
+            bookmark.note(edit)
             try:
-                cause = obey(entry.machine, order, out)
+                cause = apply_edit(entry.machine, edit, out)
             except MemoryError:
                 raise
             except Exception as error:  # one series must not stop the others
-                log.error("An order for %a failed", name, exc_info=error)
+                log.error("An edit for %a failed", name, exc_info=error)
                 cause = f'processing "{name}" failed: {error!r}'
-            if cause and order.topic != REPLAY:
-                self._refuse(order, cause, out)
+            if cause and edit.topic != REPLAY:
+                self._refuse(edit, cause, out)
         store.unsecured.add(name)
         self.waiting.pop(name, None)
-        if orders:
+        if edits:
             entry.forecast = 0  # they are published again, as the edit has them
         if bookmark.stale:
             journal.silences.append((bookmark.taken, bookmark.stale))
@@ -154,20 +154,20 @@ class Orders:
             elif name not in store.entries and partition in store.journals.keys() - self._repeated:
                 yield name, partition
 
-    def _refuse(self, order: Order, cause: str, out: Result) -> None:
-        message = order.series.encode(), order.body if order.topic == EDITS else None
-        letter = order.offset, message, cause
-        out.refused.append((self._settings.topic(order.topic), order.partition, letter))
+    def _refuse(self, edit: EditRecord, cause: str, out: Result) -> None:
+        message = edit.series.encode(), edit.body if edit.topic == EDITS else None
+        letter = edit.offset, message, cause
+        out.refused.append((self._settings.topic(edit.topic), edit.partition, letter))
 
     def report_unknown(self, store: Store[Cleaner], now: float, out: Result) -> None:
         """Only an idle worker with every partition can know that there is no such series."""
         while self._unchecked and self._unchecked[0][1] < now - UNKNOWN_SECONDS:
-            order, _ = self._unchecked.pop(0)
-            edit = decode_edit(order.body)
-            is_past = edit.start.timestamp() < order.timestamp / 1000
-            if store.entries and order.series not in store.entries and is_past:
+            edit, _ = self._unchecked.pop(0)
+            sent = decode_edit(edit.body)
+            is_past = sent.start.timestamp() < edit.timestamp / 1000
+            if store.entries and edit.series not in store.entries and is_past:
                 cause = "there is no such series. It will be applied if one appears"
-                self._refuse(order, edit.refusal(cause), out)
+                self._refuse(edit, sent.refusal(cause), out)
 
     def forget_unchecked(self) -> None:
         self._unchecked.clear()

@@ -1,22 +1,22 @@
-"""A "fault" that keeps coming back is questioned, or is taken as the series' own habit."""
+"""A "fault" that keeps coming back is questioned, or is taken as the series' own pattern."""
 
 import numpy as np
 
 from stream.cleaning.checks.weighing.contract import Finding, Observation
-from stream.cleaning.checks.weighing.record import daily_jumps, has_one_sign, is_alive, of_jumps
+from stream.cleaning.checks.weighing.maximum import daily_jumps, has_one_sign, is_alive, of_jumps
 from stream.models.dlm.daily_shape import WEEK
 from stream.models.dlm.evidence import QUESTIONED
 from stream.timestamps import HOUR
 
 ROUTINE_DAYS = 3  # of the last seven, on which it began at the same time
 RECENT_DAYS = 14
-# Earlier episodes in those days. The more a series is like one device, the fewer make a habit.
-HABITUAL, OFTEN, SEVERAL = 6, 4, 2
+# Earlier episodes in those days. The more a series is like one device, the fewer make a pattern.
+RECURRING, OFTEN, SEVERAL = 6, 4, 2
 STEADY_SHARE = 0.05  # a load that stays this near one level is a single device
 ROUGH = 0.06  # so is one whose neighbouring readings differ by this much of their sum
 SWITCHED_MAGNITUDES = 0.5  # or one that jumps this far at once
 YOUNG_READINGS = 100  # with fewer, and under a day of them, a series has not shown what it does
-REAL = 0.0  # the evidence left when a habit explains a reading
+REAL = 0.0  # the evidence left when a recurring pattern explains a reading
 
 
 def is_young(seen: Observation) -> bool:
@@ -83,7 +83,7 @@ def _is_steady(seen: Observation) -> bool:
     return bool(high - low <= 2 * STEADY_SHARE * abs(middle))
 
 
-def allowing_for_habit(seen: Observation, finding: Finding, reason: str) -> Finding:
+def allowing_for_recurrence(seen: Observation, finding: Finding, reason: str) -> Finding:
     """Return a lasting fault's finding, with no more evidence than its recurrence leaves."""
     earlier, slot = episodes(seen, reason, RECENT_DAYS), seen.slot - finding.earlier
     lasting = [start for start, length, _ in earlier if length > 1]
@@ -93,7 +93,7 @@ def allowing_for_habit(seen: Observation, finding: Finding, reason: str) -> Find
     if len(spans) >= SEVERAL and (
         _is_steady(seen) or (len(lasting) >= OFTEN and is_a_device(seen))
     ):
-        return finding.at_most(REAL if len(lasting) >= HABITUAL else QUESTIONED)
-    if len(lasting) >= HABITUAL or is_by_the_clock(seen, slot, [e[0] for e in earlier], 0):
+        return finding.at_most(REAL if len(lasting) >= RECURRING else QUESTIONED)
+    if len(lasting) >= RECURRING or is_by_the_clock(seen, slot, [e[0] for e in earlier], 0):
         return finding.at_most(QUESTIONED)
     return finding

@@ -5,7 +5,7 @@ from typing import NamedTuple
 REPLAY = "replay"  # in place of a topic
 
 
-class Order(NamedTuple):
+class EditRecord(NamedTuple):
     """The journal holds it as an array, which tells it from a reading."""
 
     series: str

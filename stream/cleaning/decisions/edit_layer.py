@@ -7,7 +7,7 @@ from stream.cleaning.checks.weighing.contract import Finding
 from stream.cleaning.decisions import verdicts
 from stream.cleaning.decisions.relearning import forget_before
 from stream.cleaning.decisions.silences import MOST_ROWS
-from stream.cleaning.history.rulings import Ruling
+from stream.cleaning.history.edit_spans import EditSpan
 from stream.cleaning.series_state import SeriesState
 from stream.output import Output
 
@@ -24,16 +24,16 @@ def reset_if_due(state: SeriesState, slot: int, raw: float | None, out: Output) 
 def absences(state: SeriesState, slot: int, out: Output) -> Iterator[int]:
     """Yield each slot before `slot` that had no reading, and has its value from an edit."""
     history = state.history
-    for ruling, slots in history.ruled(history.head + 1, slot):
-        for absent in slots[: MOST_ROWS * (ruling.action in ("outage", "set"))]:
+    for edit, slots in history.edited(history.head + 1, slot):
+        for absent in slots[: MOST_ROWS * (edit.action in ("outage", "set"))]:
             yield absent
             if history.has_day_to_close:
                 state.settle(out)
 
 
 def set_aside(
-    state: SeriesState, slot: int, value: float | None, ruling: Ruling, out: Output
+    state: SeriesState, slot: int, value: float | None, edit: EditSpan, out: Output
 ) -> None:
     """Nothing is learnt, and no alert is raised. The publisher gives the point its value."""
-    finding = Finding("absent" if value is None else ruling.reason)
+    finding = Finding("absent" if value is None else edit.reason)
     verdicts.put_forecast(state, slot, value, finding, out)

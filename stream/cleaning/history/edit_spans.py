@@ -17,7 +17,7 @@ NEAR_SECONDS, NEAR_STEPS = MINUTE, 0.25
 _START, _END = attrgetter("start"), attrgetter("end")
 
 
-class Ruling(Struct, frozen=True, array_like=True):
+class EditSpan(Struct, frozen=True, array_like=True):
     start: float
     end: float  # not included. For one reading it is the start.
     action: Action
@@ -40,18 +40,18 @@ class Ruling(Struct, frozen=True, array_like=True):
         return OUTAGE if self.action == "outage" else EDITED
 
 
-class Rulings(Struct):
-    spans: list[Ruling] = field(default_factory=list)  # in order, and apart
+class EditSpans(Struct):
+    spans: list[EditSpan] = field(default_factory=list)  # in order, and apart
     resets: list[float] = field(default_factory=list)  # in order
 
     @classmethod
-    def of(cls, edits: Iterable[Ruling], step: int | None) -> Self:
-        rulings = cls()
+    def of(cls, edits: Iterable[EditSpan], step: int | None) -> Self:
+        spans = cls()
         for edit in edits:
-            rulings._add(edit, *edit.stretch(step))
-        return rulings
+            spans._add(edit, *edit.stretch(step))
+        return spans
 
-    def _add(self, edit: Ruling, start: float, end: float) -> None:
+    def _add(self, edit: EditSpan, start: float, end: float) -> None:
         """Take an edit, in place of all that earlier ones say of its stretch."""
         if edit.action == "reset":
             self.resets = sorted({*self.resets, start})
@@ -68,11 +68,11 @@ class Rulings(Struct):
         first = bisect_right(self.spans, start, key=_END)
         return slice(first, bisect_left(self.spans, end, first, key=_START))
 
-    def at(self, time: float) -> Ruling | None:
+    def at(self, time: float) -> EditSpan | None:
         place = bisect_right(self.spans, time, key=_END)
         return next((r for r in self.spans[place : place + 1] if r.start <= time), None)
 
-    def within(self, start: float, end: float) -> list[Ruling]:
+    def within(self, start: float, end: float) -> list[EditSpan]:
         """Return those that overlap a stretch."""
         return self.spans[self._overlap(start, end)]
 

@@ -13,7 +13,7 @@ RECOGNISED = (
 )
 
 
-def attend(state: SeriesState, slot: int, out: Output) -> None:
+def run_periodic_tasks(state: SeriesState, slot: int, out: Output) -> None:
     """Follow the local clock, audit, finish the waiting gaps, and see whether a jump lasted."""
     schedule, history = state.schedule, state.history
     if history.timezone:

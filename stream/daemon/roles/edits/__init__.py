@@ -1,0 +1,3 @@
+"""The edits and backfills that the `clean` role has read,
+and their place among the readings of each series.
+"""
