@@ -34,9 +34,9 @@ GRACE_STEPS = 0.5  # how overdue a reading is before its forecast is published
 SHORTEST_OVERDUE_SECONDS = 10  # a feed of seconds often comes in batches
 LEAP_STEPS = 4
 QUIET_LEAP = KEPT_DAYS * DAY
-# After a replay, the next waits until the series has gone on for this share of what it ran again,
-# and so many steps more. So however many readings come late, none is run much more than twice.
-REST_SHARE, REST_STEPS = 0.8, 100
+# Unless it is allowed sooner, a replay waits until the series has gone on for so many times what
+# the last ran again, and so many steps more. However many are late, a reading is run about twice.
+REST_TIMES, REST_STEPS = 4, 100
 
 
 class _Arrivals(Struct):
@@ -73,7 +73,7 @@ class Cleaner:
         is_unusual = arrivals.owed or arrivals.far.held or arrivals.ahead.readings
         if step and arrivals.is_live and not (is_unusual or log.is_contested):
             self._plain_until = min(
-                log.last + min(LEAP, OPEN_ROWS * step),
+                log.last + min(LEAP, OPEN_ROWS // 4 * step),
                 replayer.next_point(log.last),
                 arrivals.rest_until if log.changed < math.inf else replayer.edits.next_check,
             )
@@ -211,7 +211,7 @@ class Cleaner:
         ahead, changed = arrivals.ahead.readings, log.changed
         replayer.replay(out, ahead[0].ts - DAY / 2 if ahead else math.inf)
         if changed < math.inf and (step := replayer.timeline.step):
-            rest = REST_SHARE * min(log.last - changed, replayer.late_limit) + REST_STEPS * step
+            rest = REST_TIMES * min(log.last - changed, replayer.late_limit) + REST_STEPS * step
             arrivals.rest_until = log.last + rest
         arrivals.owed = None
         self._check_edits(log.last, out)

@@ -5,6 +5,7 @@ they gather in a `Draft`, and only what differs from the past goes out.
 """
 
 import math
+import struct
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -28,6 +29,7 @@ GONE = -3.0
 OLD_REVISIONS = 127  # series state 3 gave none higher
 
 Row = list[float]
+_pack_row = struct.Struct("4d").pack
 Message = TypeVar("Message", Point, Daily)
 
 
@@ -40,7 +42,7 @@ def _times(request: GapRequest) -> list[float]:
     return [start + i * request.step for i, reason in enumerate(request.reasons) if reason]
 
 
-class Drafted(NamedTuple, Generic[Message]):
+class Drafted(Struct, Generic[Message], gc=False):
     """The last word of a replay on one time."""
 
     stamp: float  # of the reading that caused it
@@ -92,7 +94,7 @@ class Publications:
         """Take the reading that is on the path, as good and with revision 1."""
         if time > self._clear:
             self._clear = time
-            self._points.tail.fromlist([time, self.cause.ts - time, PLAIN, 1.0])
+            self._points.tail.frombytes(_pack_row(time, self.cause.ts - time, PLAIN, 1.0))
             out.points.append(point)
         elif self._draft is not None:
             self._draft.points[time] = Drafted(self.cause.ts, PLAIN, point)
@@ -128,12 +130,12 @@ class Publications:
 
     def request(self, request: GapRequest, out: Output) -> None:
         """Ask BERT-PIN for a fill. Its answer gets a revision now, which later ones outrank."""
-        drafted = Drafted[Point](self.cause.ts, _digest(request), None, request)
+        drafted: Drafted[Point] = Drafted(self.cause.ts, _digest(request), None, request)
         if (draft := self._draft) is not None:
             draft.requests.append(request)
             for time in _times(request):
                 beneath = draft.points[time].message if time in draft.points else None
-                draft.points[time] = drafted._replace(message=beneath)
+                draft.points[time] = replace(drafted, message=beneath)
         elif not any(map(self._is_unjudged, _times(request))):  # or the replay will ask
             self._ask(request, drafted, out)
 
@@ -166,7 +168,7 @@ class Publications:
     def _revise(self, rows: Rows, time: float, drafted: Drafted[Message], least: int = 0) -> int:
         if rows is self._points and time > self._clear:
             self._clear = time
-            rows.tail.fromlist([time, drafted.stamp - time, drafted.digest, least + 1])
+            rows.tail.frombytes(_pack_row(time, drafted.stamp - time, drafted.digest, least + 1))
             return least + 1
         revision = max(self._standing(rows, time), least) + 1
         rows.put([time, drafted.stamp - time, drafted.digest, revision])
@@ -216,15 +218,9 @@ class Publications:
 
     def unaccounted(self, draft: Draft, change: Change) -> float:
         """Return the first time that was revised since the change, and that a draft lacks."""
-        return min(
-            (
-                row[0]
-                for rows, drafted in ((self._points, draft.points), (self._days, draft.days))
-                for row in _caused_since(rows, change)
-                if row[0] not in drafted and row[2] != GONE
-            ),
-            default=math.inf,
-        )
+        both = (self._points, draft.points), (self._days, draft.days)
+        lacking = (_caused_since(rows, change).difference(drafted) for rows, drafted in both)
+        return min(set().union(*lacking), default=math.inf)
 
     def commit(
         self,
@@ -310,8 +306,8 @@ class Publications:
         self._memory.inherited = OLD_REVISIONS
         self._watch()
 
-    def compress(self, *least: int) -> None:
-        self._points.compress(*least)
+    def compress(self) -> None:
+        self._points.compress()
 
     def snapshot(self) -> Snapshot:
         rows = {"published": self._points.snapshot(), "published days": self._days.snapshot()}
@@ -332,28 +328,30 @@ def _withdrawn(series: str, time: float) -> Point:
     return Point(series, to_datetime(time), None, None, "missing", None, WITHDRAWN, None, None, 0)
 
 
-def _caused_since(rows: Rows, change: Change) -> list[Row]:
-    table = rows.between(stop=change.until)
-    found: list[Row] = table[table[:, 0] + table[:, 1] >= change.since].tolist()
-    return found
+def _caused_since(rows: Rows, change: Change) -> set[float]:
+    """Return the times of the points that stand, and that readings since the change caused."""
+    times, lags, digests, _ = rows.between(stop=change.until).T
+    return set(times[(times + lags >= change.since) & (digests != GONE)].tolist())
 
 
 def _sift(
     rows: Rows, draft: dict[float, Drafted[Message]], change: Change
 ) -> dict[float, Drafted[Message]]:
     """Return what a draft changes. The rows that it confirms take their new causes."""
-    due = {time for time, drafted in draft.items() if drafted.stamp >= change.since}
-    due.update(row[0] for row in _caused_since(rows, change))
+    since, corrected = change.since, change.corrected
+    gone: Drafted[Message] = Drafted(since, GONE, None)
+    due = _caused_since(rows, change).union(t for t, each in draft.items() if each.stamp >= since)
     first = min(due, default=math.inf)
-    table, changed = rows.between(first).tolist(), {}
-    known = {row[0]: row for row in table}
-    for time in due:
-        drafted, row = draft.get(time) or Drafted(change.since, GONE, None), known.get(time)
-        lag = drafted.stamp - time
-        is_same_reading = row and row[1] == lag and drafted.stamp not in change.corrected
-        if row and row[2] == drafted.digest and (row[2] != PLAIN or is_same_reading):
-            row[1] = lag
-        else:
-            changed[time] = drafted
+    table = rows.between(first)
+    times, lags, digests, _ = table.T.tolist()
+    for at, time in enumerate(times):
+        if time in due:
+            drafted = draft.get(time, gone)
+            stamp, digest = drafted.stamp, drafted.digest
+            is_same_reading = lags[at] == stamp - time and stamp not in corrected
+            if digests[at] == digest and (digest != PLAIN or is_same_reading):
+                lags[at] = stamp - time
+                due.remove(time)
+    table[:, 1] = lags
     rows.replace_from(first, table)
-    return changed
+    return {time: draft.get(time, gone) for time in due}

@@ -12,6 +12,7 @@ from stream.cleaning.log.edits import EditLog
 from stream.cleaning.log.readings import ReadingLog
 from stream.cleaning.log.rewind import RewindPoint, RewindPoints
 from stream.cleaning.publications import Change, Draft, Publications
+from stream.cleaning.repair.fills import LONGEST_FILL
 from stream.cleaning.timeline import Timeline
 from stream.messages import Reading
 from stream.output import Output
@@ -19,8 +20,9 @@ from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, pack
 from stream.timestamps import DAY, HOUR
 
-# Points to rewind to are this far apart: one costs as much time as some tens of readings.
-POINTS_WHILE_LATE, LEAST_STEPS_APART = 3, 400
+# A point to rewind to costs as much time as a hundred readings, so they are some hundreds apart.
+# But the further they are, the more readings the stored log must hold.
+FEWEST_STEPS_APART, USUAL_STEPS_APART, MOST_WHILE_LATE = 400, 2048, 5
 SPARSE_READINGS = 64  # are kept of a series that has no step
 _decode_point = msgspec.msgpack.Decoder(RewindPoint | None).decode
 
@@ -55,9 +57,9 @@ class Replayer:
         return self.timeline.position.widest or HOUR
 
     def _spacing(self, step: int) -> float:
-        return max(
-            math.ceil((self.late_limit + 2 * step) / POINTS_WHILE_LATE), LEAST_STEPS_APART * step
-        )
+        late = math.ceil(self.late_limit) + 2 * step
+        usual = min(max(USUAL_STEPS_APART * step, math.ceil(late / MOST_WHILE_LATE)), late)
+        return max(usual, FEWEST_STEPS_APART * step)
 
     def next_point(self, time: float) -> float:
         """Return the first time after `time` at which a point is due. Series take turns."""
@@ -191,18 +193,18 @@ class Replayer:
             self.publications.cause = cause
         points.move_base(point)
         log.close_contests(point.last)
-        self._forget_before(point.start, point.last)
+        self.publications.keep_quiet_before(point.last)
+        if log.first < point.start:  # a replay goes on to fill the gap that is open at the base
+            self._forget_before(point.start, min(point.last - LONGEST_FILL, self.reach - DAY))
 
     def trim_sparse(self) -> None:
         if len(table := self.log.table()) > 2 * SPARSE_READINGS:
             self._forget_before(first := float(table[-SPARSE_READINGS, 0]) - HOUR, first)
 
-    def _forget_before(self, start: float, alerts_before: float) -> None:
-        if self.log.first < start:
-            self.log.forget_before(start)
-            self.edits.forget_before(start)
-            self.publications.forget_before(start)
-        self.publications.keep_quiet_before(alerts_before)
+    def _forget_before(self, readings: float, points: float) -> None:
+        self.log.forget_before(readings)
+        self.edits.forget_before(readings)
+        self.publications.forget_before(max(readings, points))
 
     def merge(self, other: "Replayer", revision: int) -> None:
         """Take the readings of a backfill, whose points have revisions up to `revision`."""

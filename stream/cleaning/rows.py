@@ -12,41 +12,53 @@ from stream.models.arrays import Floats
 from stream.packing import pack_numbers, unpack_numbers
 from stream.snapshots import pack, unpack
 
-OPEN_ROWS = 256  # are compressed together
-MERGED_BLOCKS = 8  # small ones become one, which is smaller and quicker to read
+OPEN_ROWS = 512  # are compressed together
+MERGED_BLOCKS = 4  # small ones become one, which is smaller and quicker to read
+FEWEST_PER_RUN = 32  # rows. A column that changes more often goes to Pcodec, which is slower.
+
+
+class _Runs(Struct, array_like=True, gc=False):
+    lengths: bytes  # uint16
+    numbers: bytes
 
 
 class _Block(Struct, array_like=True, gc=False):
     first: float
     last: float
     count: int
-    columns: list[bytes | float | None]  # a number stands for them all, and None for even times
+    columns: list[bytes | _Runs | float | None]  # a number stands for all, and None for even times
 
     @classmethod
     def of(cls, table: Floats) -> "_Block":
-        columns = np.ascontiguousarray(table.T)
-        bits = columns.view(np.int64)  # in which a NaN is equal to itself
-        is_constant = (bits == bits[:, :1]).all(axis=1).tolist()
-        block = cls(float(table[0, 0]), float(table[-1, 0]), len(table), [])
-        is_even = (columns[0] == block._even_times()).all()
+        columns, count = np.ascontiguousarray(table.T), len(table)
+        block = cls(float(table[0, 0]), float(table[-1, 0]), count, [])
+        is_even = columns[0].tobytes() == block._even_times().tobytes()
         block.columns.append(None if is_even else pack_numbers(columns[0]))
-        for column, same in zip(columns[1:], is_constant[1:], strict=True):
-            block.columns.append(float(column[0]) if same else pack_numbers(column))
+        for column, bits in zip(columns[1:], columns[1:].view(np.int64), strict=True):
+            (ends,) = (bits[1:] != bits[:-1]).nonzero()  # in bits, a NaN is equal to itself
+            if not len(ends):
+                block.columns.append(float(column[0]))
+            elif len(ends) * FEWEST_PER_RUN > count:
+                block.columns.append(pack_numbers(column))
+            else:
+                edges = np.concatenate(([-1], ends, [count - 1]))
+                lengths = (edges[1:] - edges[:-1]).astype("<u2")
+                block.columns.append(_Runs(lengths.tobytes(), column[edges[1:]].tobytes()))
         return block
 
     def _even_times(self) -> Floats:
-        return self.first + (self.last - self.first) / max(self.count - 1, 1) * np.arange(
-            self.count
-        )
+        step = (self.last - self.first) / max(self.count - 1, 1)
+        return self.first + step * np.arange(float(self.count))
 
-    def table(self) -> Floats:
-        columns = np.empty((len(self.columns), self.count))
-        for column, packed in zip(columns, self.columns, strict=True):
+    def write_to(self, columns: Floats) -> None:
+        for at, packed in enumerate(self.columns):
             if isinstance(packed, bytes):
-                column[:] = unpack_numbers(packed)
+                columns[at] = unpack_numbers(packed)
+            elif isinstance(packed, _Runs):
+                lengths = np.frombuffer(packed.lengths, "<u2")
+                columns[at] = np.frombuffer(packed.numbers).repeat(lengths)
             else:
-                column[:] = self._even_times() if packed is None else packed
-        return columns.T
+                columns[at] = self._even_times() if packed is None else packed
 
 
 class Rows:
@@ -79,7 +91,7 @@ class Rows:
     def _open_from(self, time: float) -> int:
         """Open the rows from `time` on. Return where they begin in the tail."""
         while self._blocks and self._blocks[-1].last >= time:
-            self.tail = array("d", self._blocks.pop().table().tobytes()) + self.tail
+            self.tail = array("d", self._table([self._blocks.pop()]).tobytes()) + self.tail
         places = range(0, len(self.tail), self._width)
         return self._width * bisect_left(places, time, key=self.tail.__getitem__)
 
@@ -95,12 +107,17 @@ class Rows:
 
     def between(self, start: float = -math.inf, stop: float = math.inf) -> Floats:
         """Return those from `start` up to but not at `stop`."""
-        tables = [b.table() for b in self._blocks if b.last >= start and b.first < stop]
-        table = np.concatenate([*tables, self._tail_table()])
+        blocks = [block for block in self._blocks if block.last >= start and block.first < stop]
+        table = self._table(blocks, self.tail)
         return table[slice(*table[:, 0].searchsorted((start, stop)))]
 
-    def _tail_table(self) -> Floats:
-        return np.array(self.tail).reshape(-1, self._width)
+    def _table(self, blocks: list[_Block], tail: "array[float] | None" = None) -> Floats:
+        rest, at = np.array(tail or ()).reshape(-1, self._width), 0
+        columns = np.empty((self._width, sum(block.count for block in blocks) + len(rest)))
+        for block in blocks:
+            block.write_to(columns[:, at : (at := at + block.count)])
+        columns[:, at:] = rest.T
+        return columns.T
 
     def replace_from(self, start: float, rows: Floats | Sequence[Sequence[float]]) -> None:
         """Put `rows`, which are in order, in place of all from `start` on."""
@@ -112,22 +129,25 @@ class Rows:
         if not self._blocks:
             del self.tail[: self._open_from(time)]
         elif self._blocks[0].first < time:
-            table = self._blocks[0].table()
+            table = self._table(self._blocks[:1])
             self._blocks[0] = _Block.of(table[table[:, 0] >= time])
 
-    def compress(self, least: int = OPEN_ROWS) -> None:
-        """Compress the open rows, if there are so many."""
-        if len(self.tail) < self._width * least:
+    def compress(self) -> None:
+        """Compress the open rows, if there are enough."""
+        if len(self.tail) < self._width * OPEN_ROWS:
             return
-        table, self.tail, large = self._tail_table(), array("d"), MERGED_BLOCKS * OPEN_ROWS
-        recent = self._blocks[1 - MERGED_BLOCKS :]
-        if len(recent) == MERGED_BLOCKS - 1 and all(block.count < large for block in recent):
-            table = np.concatenate([*(block.table() for block in recent), table])
-            del self._blocks[1 - MERGED_BLOCKS :]
-        self._blocks += map(_Block.of, np.array_split(table, max(len(table) // large, 1)))
+        recent, large = self._blocks[1 - MERGED_BLOCKS :], MERGED_BLOCKS * OPEN_ROWS
+        if len(recent) < MERGED_BLOCKS - 1 or any(block.count >= large for block in recent):
+            recent = []
+        table, self.tail = self._table(recent, self.tail), array("d")
+        del self._blocks[len(self._blocks) - len(recent) :]
+        count = max(len(table) // large, 1)
+        self._blocks += map(_Block.of, np.array_split(table, count) if count > 1 else [table])
 
     def snapshot(self) -> bytes:
-        return pack([*self._blocks, *([_Block.of(self._tail_table())] if self.tail else [])])
+        return pack(
+            [*self._blocks, *([_Block.of(self._table([], self.tail))] if self.tail else [])]
+        )
 
     def restore(self, section: bytes) -> None:
         self._blocks, self.tail = unpack(section, list[_Block]), array("d")

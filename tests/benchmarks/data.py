@@ -25,6 +25,14 @@ def path(name):
     return Path(os.environ["GRIDSIEVE_TEST_DATA"], f"{name}.csv.gz")
 
 
+def readings_of(name, count):
+    """Return those of a file's first series, in order, and one for each stamp."""
+    readings = [r for r in read_readings(Table(path(name))) if r.value is not None]
+    names = set(list(dict.fromkeys(reading.series for reading in readings))[:count])
+    last = {(r.ts, r.series): r for r in readings if r.series in names}
+    return [last[key] for key in sorted(last)]
+
+
 @cache
 def loads_of(name):
     return to_loads(read_readings(Table(path(name))))

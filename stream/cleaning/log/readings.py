@@ -1,7 +1,9 @@
 """Every reading that a series has received lately, in order of time, and which version counts."""
 
 import math
+import struct
 from collections.abc import Iterable
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ TIME, VALUE, TEMPERATURE, FLAG, UPDATED = range(5)  # a row's columns
 FLAGS: tuple[SourceQuality | None, ...] = (None, "bad", "uncertain", "estimated", "unknown")
 NULL = 8  # is added to the flag of a reading with no value, which is not one of NaN
 MOST_VERSIONS = 4
+_pack_row = struct.Struct("5d").pack  # quicker than a list, for nearly every reading
 # A point that is estimated for one of these says nothing against its reading's number.
 _NO_FAULTS = ("absent", "source", "shape", EDITED, OUTAGE)
 
@@ -27,10 +30,10 @@ def _row(reading: Reading) -> list[float]:
     value, warmth, updated = reading.value, reading.temperature, reading.updated
     return [
         reading.ts,
-        math.nan if value is None else value,
-        math.nan if warmth is None else warmth,
+        nan if value is None else value,
+        nan if warmth is None else warmth,
         FLAGS.index(reading.quality) + NULL * (value is None),
-        math.nan if updated is None else updated,
+        nan if updated is None else updated,
     ]
 
 
@@ -139,8 +142,8 @@ class ReadingLog:
         """Take a reading that is later than all, and is about to be run."""
         value, warmth = reading.value, reading.temperature
         if reading.quality is None and reading.updated is None and value is not None:
-            row = [reading.ts, value, math.nan if warmth is None else warmth, 0.0, math.nan]
-            self._rows.tail.fromlist(row)
+            warmth = nan if warmth is None else warmth
+            self._rows.tail.frombytes(_pack_row(reading.ts, value, warmth, 0.0, nan))
         else:
             self._rows.tail.fromlist(_row(reading))
 
@@ -261,8 +264,8 @@ class ReadingLog:
         self._memory.start = max(self.start, time)
         self._rows.forget_before(time)
 
-    def compress(self, *least: int) -> None:
-        self._rows.compress(*least)
+    def compress(self) -> None:
+        self._rows.compress()
 
     def snapshot(self) -> Snapshot:
         return {"log": self._rows.snapshot(), "versions": pack(self._memory)}

@@ -279,7 +279,7 @@ class Signal:
     def summed_as(self) -> Power:
         """The kind by which a day is summed up. A first day cannot wait for more proof."""
         m = self._model[0]
-        return self._total if may_be_total(m) and m["rises"] >= PROVING_RISES else self.kind
+        return self._total if m["rises"] >= PROVING_RISES and may_be_total(m) else self.kind
 
     def is_rising(self, *, across_long_gap: bool) -> bool:
         """Say whether a gap's fill must not fall."""

@@ -52,15 +52,19 @@ def _stretches(
         lag = lags[day - 1] if day else 0
         if day and not length + after <= lag < len(values) - size:
             continue
-        count, total, squares = 0, 0.0, 0.0
+        row, has_hole = rows[day], False
         for i in range(size):
-            rows[day, i] = earlier(values, place, lag + size - 1 - i)
-            apart = rows[day, i] - rows[0, i]
-            if i >= LEAD - TRAIL and not LEAD <= i < LEAD + length and not np.isnan(apart):
+            row[i] = earlier(values, place, lag + size - 1 - i)
+            has_hole |= np.isnan(row[i])
+        if has_hole or not day:
+            continue
+        count, total, squares = 0, 0.0, 0.0
+        for near in range(TRAIL + after):
+            i = LEAD - TRAIL + near + length * (near >= TRAIL)
+            apart = row[i] - rows[0, i]
+            if not np.isnan(apart):
                 count, total, squares = count + 1, total + apart, squares + apart * apart
-            total += 0 * rows[day, i]  # a hole makes it NaN
-        if day and not np.isnan(total):
-            scores[day] = squares / count - (total / count) ** 2
+        scores[day] = squares / count - (total / count) ** 2
     return rows, scores
 
 
@@ -76,7 +80,7 @@ def _candidates(
         days += scores[day] < np.inf
         weeks += scores[day] < np.inf and day % 7 == 0
         left, rise = rows[day, LEAD - 1], (rows[day, end] - rows[day, LEAD - 1]) / (length + 1)
-        for i in range(size):
+        for i in range(size * (scores[day] < np.inf or not day)):
             rows[day, i] -= left + rise * (i - LEAD + 1)
     similar, usual, weekly = np.zeros(size), np.zeros(size), np.zeros(size)
     chosen, squares = min(days, SIMILAR), 0.0
@@ -85,13 +89,17 @@ def _candidates(
             continue
         rank = 0
         for other in range(1, DAYS + 1):
-            rank += scores[other] < scores[day] or (scores[other] == scores[day] and other < day)
+            rank += (scores[other] < scores[day]) | ((scores[other] == scores[day]) & (other < day))
+        row = rows[day]  # each sum has a loop of its own, which the compiler can vectorise
         for i in range(size):
-            usual[i] += rows[day, i] / days
-            weekly[i] += rows[day, i] / weeks if day % 7 == 0 else 0.0
-            if rank < chosen:
-                similar[i] += rows[day, i] / chosen
-                squares += rows[day, i] ** 2 / chosen if LEAD <= i < end else 0.0
+            usual[i] += row[i] / days
+        for i in range(size * (day % 7 == 0)):
+            weekly[i] += row[i] / weeks
+        if rank < chosen:
+            for i in range(size):
+                similar[i] += row[i] / chosen
+            for i in range(LEAD, end):
+                squares += row[i] ** 2 / chosen
     today, unusual = rows[0], np.empty(size)
     for i in range(size):
         today[i] = np.nan if LEAD <= i < end else today[i]

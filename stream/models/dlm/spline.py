@@ -17,7 +17,8 @@ def smoothing_spline(values: Floats, stiffness: float) -> Floats:
     [1.0, 4.0, 9.0, 16.0, 25.0]
     """
     n = len(values)
-    main, first, second, curve = np.zeros(n + 2), np.zeros(n + 2), np.zeros(n + 2), np.zeros(n + 2)
+    bands = np.zeros((4, n + 2))
+    main, first, second, curve = bands[0], bands[1], bands[2], bands[3]
     for i in range(n):
         if not np.isnan(values[i]):
             main[i] += 1
@@ -38,4 +39,4 @@ def smoothing_spline(values: Floats, stiffness: float) -> Floats:
         curve[i + 2] -= far * curve[i]
     for i in range(n - 1, -1, -1):
         curve[i] = (curve[i] - first[i] * curve[i + 1] - second[i] * curve[i + 2]) / main[i]
-    return curve[:n]
+    return bands[3, :n]
