@@ -66,3 +66,9 @@ def told_days(days):
         for key, day in best.items()
         if day.counts != type(day.counts)()
     }
+
+
+def differences(found, wanted):
+    """Return the first few entries in which two results of `told` differ."""
+    keys = sorted(key for key in found.keys() | wanted.keys() if found.get(key) != wanted.get(key))
+    return [(key, found.get(key), wanted.get(key)) for key in keys[:5]]

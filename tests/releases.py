@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-LATEST = "aaad47e"
+ALL = ("4b82959", "aaad47e")
+LATEST = ALL[-1]
 
 
 def unpack(commit, folder):

@@ -57,6 +57,10 @@ class Partitions:
         return self._grant.is_member
 
     @property
+    def has_lease(self) -> bool:
+        return self._group.has_lease(self._grant.term)
+
+    @property
     def served(self) -> Collection[int]:
         """A live view."""
         return self._served.keys()

@@ -126,6 +126,11 @@ class Worker:
                     self._partitions.checkpoints.is_spoilt = True
                     raise
 
+    @property
+    def _is_fenced(self) -> bool:
+        """A successor replays at other moments, so two cleaners must never answer one reading."""
+        return isinstance(self.role, CleanRole) and not self._partitions.has_lease
+
     async def _fetch(self) -> None:
         if batches := await self._source.fetch():
             await self._batches.put(batches)
@@ -134,10 +139,14 @@ class Worker:
         """Work on a batch for a moment. Return whether any of it is left."""
         waiting = len(batch.records)
         async with self._turn() as may_work:
-            if may_work and not batch.feed.is_closed:
+            is_fenced = self._is_fenced
+            if may_work and not is_fenced and not batch.feed.is_closed:
                 await self._process(batch)
         if self.failure or batch.feed.is_closed:
             return False
+        if is_fenced:
+            await asyncio.sleep(10 * SLICE_SECONDS)
+            return True
         if len(batch.records) == waiting > 0:  # it waits for a recovery, or a checkpoint
             self._partitions.hurry_edits()
             await asyncio.sleep(SLICE_SECONDS)
@@ -185,7 +194,7 @@ class Worker:
         while True:
             out = None
             async with self._turn() as may_work:
-                if may_work and role.store is store:
+                if may_work and role.store is store and not self._is_fenced:
                     idle = self._source.is_idle(store.journals) and not self._partitions.is_loading
                     periodic_tasks = periodic_tasks or role.periodic_tasks(time.time(), idle=idle)
                     if out := next(periodic_tasks, None):

@@ -1,5 +1,8 @@
 """Disturbances that must not change the output, for the tests and for `make soak`.
 
+Some series come in order, and all that is published of them must be the same. Others come late,
+with corrections and edits, and their winners must be those of timely delivery.
+
 Each finds one daemon running, and leaves one.
 """
 
@@ -18,8 +21,10 @@ from stream.cleaning.offline import clean_readings
 from stream.kafka.topics import CHANGELOGS
 from stream.messages import Reading, encode, reading_json
 from stream.settings import Settings
+from stream.timestamps import DAY
+from tests.arrivals import differences, told, told_days
 from tests.fleets import estimate, ticks
-from tests.integration.feeds import faulty_feed
+from tests.integration.feeds import UNRULY, faulty_feed, unruly_feed
 from tests.integration.rig import by_series, metric
 from tests.series import answered, inpainter, winners
 
@@ -34,6 +39,9 @@ class Ordeal:
     def __init__(self, rig, kafka, seed=0, days=20):
         self.rig, self.kafka, self.rng = rig, kafka, random.Random(seed)
         self._readings = faulty_feed(days=days, seed=seed)
+        self._unruly, self._edits = unruly_feed(days, seed)
+        self._unruly.sort(key=lambda arrival: arrival[0])
+        self._unruly_sent, self._edits_sent = [], []
         self._ticks = [ticks(40 * days, name, seed + n) for n, name in enumerate(FLEETS)]
         self._sent = 0  # readings
         self._published, self._looked_at = set(), 0
@@ -52,9 +60,14 @@ class Ordeal:
         first, self._sent = self._sent, self._sent + self.rng.randint(most // 3, most)
         assert self._sent < len(self._readings), "the feed is too short for these disturbances"
         span = slice(self._ticks_until(first), self._ticks_until(self._sent))
-        self.rig.send(
-            self._readings[first : self._sent] + [t for f in self._ticks for t in f[span]]
-        )
+        now, count = self._readings[self._sent].ts, len(self._unruly_sent)
+        self._unruly_sent += (unruly := [r for at, r in self._unruly[count:] if at < now])
+        # Some edits are for what is yet to come, and some for what has passed.
+        until = now + self.rng.uniform(-2, 1) * DAY
+        edits = [e for e in self._edits[len(self._edits_sent) :] if e.start.timestamp() < until]
+        self._edits_sent += edits
+        ticks = [tick for fleet in self._ticks for tick in fleet[span]]
+        self.rig.send([*self._readings[first : self._sent], *unruly, *ticks, *edits])
 
     def unsent(self):
         return self._readings[self._sent :]
@@ -82,25 +95,51 @@ class Ordeal:
         rig, done = self.rig, self._ticks_until(self._sent)
         with MODELS:
             out = clean_readings(self._readings[: self._sent], Settings(), inpainter())
+            timely = sorted(self._unruly_sent, key=lambda reading: reading.ts)
+            wanted = clean_readings(timely, Settings(), inpainter(), edits=self._edits_sent)
             fleets = [estimate(fleet[:done]) for fleet in self._ticks]
         estimates = {encode(e) for fleet in fleets for e in fleet.estimates}
         self.caught_up()
         rig.until(lambda: sorted(estimates ^ set(map(encode, rig.received[messages.SOC])))[:9], [])
-        rig.until(rig.days, set(map(encode, out.days)))
-        rig.until(rig.alerts, {alert for each in (out, *fleets) for alert in each.alerts})
+        rig.until(
+            lambda: set(map(encode, _orderly(rig.received[messages.DAILY]))),
+            set(map(encode, out.days)),
+        )
+        alerts = {alert for each in (out, *fleets) for alert in each.alerts}
+        rig.until(lambda: {alert for alert in rig.alerts() if alert.source not in UNRULY}, alerts)
 
         def points():
             requests = list({encode(r): r for r in rig.received[messages.GAPS]}.values())
             fills = answered(requests) if answer_gaps else []
-            return by_series(winners(rig.winners() + fills))
+            return by_series(
+                winners([p for p in rig.received[messages.CLEAN] if p.revision] + fills)
+            )
 
-        rig.until(points, by_series(out.points))
+        rig.until(lambda: _orderly(points()), by_series(out.points))
+        # An edit ahead gives the forecasts of a silence a revision, so those are left out here.
+        latest = {point.series: point.ts for point in wanted.points}
+        rig.until(
+            lambda: differences(
+                told(p for p in points() if p.series in latest and p.ts <= latest[p.series]),
+                told(wanted.points),
+            ),
+            [],
+        )
+        days = rig.received[messages.DAILY]
+        rig.until(lambda: told_days(d for d in days if d.series in UNRULY), told_days(wanted.days))
         letters = rig.received[messages.DEAD_LETTERS]
         rig.until(
-            lambda: len({(x.topic, x.partition, x.offset, x.value) for x in letters}), self.poisoned
+            lambda: len(
+                {(x.topic, x.partition, x.offset, x.value) for x in letters if x.key not in UNRULY}
+            ),
+            self.poisoned,
         )
         live = [p for p in rig.received[messages.CLEAN] if p.revision]
         assert len({(p.series, p.ts, p.revision) for p in live}) == len(set(map(encode, live)))
+
+
+def _orderly(published):
+    return [each for each in published if each.series not in UNRULY]
 
 
 def _start_victim(ordeal, sabotage):

@@ -16,7 +16,7 @@ from stream.kafka.connection import connection
 from stream.kafka.listener import Listener
 from stream.kafka.sender import Sender
 from stream.kafka.topics import create_topics
-from stream.messages import Alert, Daily, DeadLetter, Estimate, GapRequest, Point, Reading
+from stream.messages import Alert, Daily, DeadLetter, Edit, Estimate, GapRequest, Point, Reading
 from stream.settings import Settings
 from tests.series import winners
 
@@ -80,7 +80,7 @@ class Rig(ExitStack):
         return daemon
 
     def send(self, feed):
-        """Send readings and ticks, and any bytes to load.raw."""
+        """Send readings, ticks and edits, and any bytes to load.raw."""
         with Sender(self.broker) as sender:
             for item in feed:
                 if isinstance(item, bytes):
@@ -89,6 +89,8 @@ class Rig(ExitStack):
                     sender.send(
                         self.prefix + messages.RAW, item.series, messages.reading_json(item)
                     )
+                elif isinstance(item, Edit):
+                    sender.send(self.prefix + messages.EDITS, item.series, messages.encode(item))
                 else:
                     sender.send(self.prefix + messages.TICKS, item.fleet, messages.tick_json(item))
 

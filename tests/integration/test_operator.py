@@ -72,6 +72,20 @@ def test_edits_give_a_files_winners_and_are_applied_once_whatever_dies(rig, grid
         assert any(cause in letter.cause for letter in letters)
 
 
+def test_backfills_and_edits_reach_a_series_that_has_had_no_live_reading(rig, gridsieve, tmp_path):
+    rig.start("clean")
+    whole, lost = readings(values := load()), [NOON - 300, NOON - 150, NOON]
+    history = [reading for slot, reading in enumerate(whole) if slot not in lost]
+    gridsieve("backfill", write_readings(tmp_path / "most.csv", history), *rig.flags)
+    rest = write_readings(tmp_path / "rest.csv", [whole[slot] for slot in lost])
+    assert "published 3 points" in gridsieve("backfill", rest, *rig.flags).err
+    rig.send([edit("set", NOON + 9, value=5.0)])
+    rig.listen()
+    wanted = [*values[lost], 5]
+    rig.until(lambda: [standing(rig)[slot].value for slot in (*lost, NOON + 9)], wanted)
+    assert rig.alerts() == set(rig.received[messages.ALERTS]) == set()
+
+
 def test_backfill_mends_what_a_series_has_forgotten_and_sighup_changes_its_settings(
     rig, gridsieve, tmp_path
 ):

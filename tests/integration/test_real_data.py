@@ -6,10 +6,17 @@ from itertools import groupby
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from stream import messages
+from stream.cleaning.offline import clean_readings
 from stream.files.results import write_estimates, write_points
+from stream.files.tables.readings import read_readings
+from stream.files.tables.table import Table
+from stream.settings import Settings
+from tests.arrivals import ORDERS, delivered, differences, told
 from tests.integration.rig import apache_only
+from tests.series import inpainter
 
 pytestmark = apache_only
 
@@ -63,6 +70,20 @@ def test_real_load_is_mended_the_same_through_kafka(
     assert (
         sum(p.method == "bert_pin" and p.raw is None for p in points) >= 0.995 * absent
     )  # stamps jitter
+
+
+def test_real_readings_with_faults_give_one_answer_in_any_order(real_data, rig, tmp_path):
+    source = tmp_path / "source.csv"
+    spoilt_copy(real_data / "load/liander-15min.csv.gz", source, ["2020-10"], 4)
+    feed = [r for r in read_readings(Table(source)) if r.series == "pid_307"]
+    wanted = told(clean_readings(feed, Settings(), inpainter()).points)
+    rig.start("clean,inpaint")
+    for order in ORDERS:
+        jumbled = delivered(feed, order, np.random.default_rng(0))
+        rig.send(replace(reading, series=order) for reading in jumbled)
+    each = {(order, ts): point for order in ORDERS for (_, ts), point in wanted.items()}
+    rig.until(lambda: differences(told(rig.winners()), each), [])
+    assert {reason for *_, reason in wanted.values()} >= {"absent", "spike"}
 
 
 def test_a_real_fleet_gets_the_same_estimates_through_kafka(real_data, rig, gridsieve, tmp_path):

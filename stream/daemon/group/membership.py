@@ -7,6 +7,7 @@ a rebalance delay a batch: the input is read by another consumer, outside the gr
 import asyncio
 import logging
 import threading
+import time
 from collections.abc import Callable, Coroutine, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 HEARTBEAT_SECONDS = 0.25  # a rebalance is only heard of in a heartbeat's answer
 COMMIT_SECONDS = 5  # after which a commit is left to the next checkpoint
 LEAVING_SECONDS = 3  # after which the group is left to notice by itself
+LEASE_MARGIN_SECONDS = 1.0  # for a batch that is under way
 STUCK = 3  # times `stalled_seconds`, after which a worker that takes no turn leaves its group
 T = TypeVar("T")
 
@@ -92,6 +94,7 @@ class _Protocol(ConsumerRebalanceListener):  # type: ignore[misc]
         leaving = self.claim.leaving.union(msgspec.json.decode(assignment.user_data))
         self.claim = Claim(self._identity[1], held, leaving, self.claim.cached)
         self.is_stable.set()
+        self.member.vouched = time.monotonic()
         self._tell(Grant(self.term, held - leaving, leaving, is_member=True))
 
     async def on_partitions_revoked(self, revoked: object) -> None:
@@ -167,6 +170,13 @@ class Membership:
                     "Waiting for the workers of another release or input to leave %s", self._group
                 )
             self._has_warned = True
+
+    def has_lease(self, term: int) -> bool:
+        """Say whether the group cannot yet have given this worker's partitions to another."""
+        if (protocol := self._protocol) is None or protocol.term != term:
+            return False
+        silent = time.monotonic() - protocol.member.vouched
+        return silent < self._settings.session_seconds - LEASE_MARGIN_SECONDS
 
     async def committed(self, partition: int) -> Commit | None:
         assert self._protocol

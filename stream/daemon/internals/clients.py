@@ -1,5 +1,6 @@
 """aiokafka's clients, with what a worker needs of them that they keep to themselves."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from io import BytesIO
@@ -41,9 +42,20 @@ def fill_batch(batch: Any, messages: Sequence[tuple[bytes | None, bytes | None]]
 class GroupMember(AIOKafkaConsumer):  # type: ignore[misc]
     """A consumer that belongs to a group, and fetches nothing."""
 
+    vouched = -math.inf  # when it last sent a heartbeat that the group took, by the monotonic clock
+
     async def start(self) -> None:
         await super().start()
         await self._fetcher.close()
+        send = self._coordinator._do_heartbeat
+
+        async def heartbeat() -> bool:
+            sent = time.monotonic()
+            if is_taken := bool(await send()):
+                self.vouched = sent
+            return is_taken
+
+        self._coordinator._do_heartbeat = heartbeat
 
     @property
     def identity(self) -> tuple[str, int]:

@@ -4,7 +4,6 @@ Usage: python -m tests.integration.soak [ROUNDS [FIRST_SEED]]
 """
 
 import signal
-import subprocess
 import sys
 import tempfile
 import time
@@ -13,28 +12,27 @@ from stream import messages
 from stream.daemon.process import DaemonProcess
 from stream.kafka.topics import create_topics
 from stream.settings import Settings
+from tests import releases
 from tests.benchmarks.workload import Workload, family
 from tests.fleets import ticks
 from tests.integration.broker import Cluster
 from tests.integration.feeds import faulty_feed
-from tests.integration.rig import ROOT, Rig, metric
+from tests.integration.rig import Rig, metric
 from tests.integration.soak.rounds import side_by_side
 
-RELEASE = "4b82959"  # the last with changelog format 2
 GROWTH = 1.1  # of memory, once every history is full
 AT_ONCE = 10  # rounds. Most of one is waiting: for sessions to end, and for brokers to start.
 
 
-def upgrade(kafka, source, stop):
-    """The release's cleaner may judge otherwise, so the output is not compared with a file's."""
+def upgrade(kafka, release, source, stop):
+    """A release may judge otherwise, so the output is not compared with a file's."""
     feed, fleet = faulty_feed(), ticks(600)
-    with Rig(kafka.address, f"upgrade-{stop.name}.") as rig:
+    with Rig(kafka.address, f"upgrade-{release}-{stop.name}.") as rig:
         old = rig.start("clean,soc", source=source, session_seconds=15)
         rig.send(feed[:6000] + fleet[:300])
         rig.until(lambda: metric(old, "gridsieve_messages_total"), 6300)
         rig.listen(2)
         rig.send(feed[6000:7000])
-        assert "gridsieve_dormant_sources" not in old.get("/metrics")[1]
         old.process.send_signal(stop)
         old.process.wait()
         rig.send(feed[7000:] + fleet[300:])
@@ -50,15 +48,15 @@ def upgrade(kafka, source, stop):
         assert metric(new, "gridsieve_messages_total", role="clean") <= len(feed) - 6000
         assert metric(new, "gridsieve_duplicates_total") == 0
         assert rig.received[messages.DEAD_LETTERS] == []
-    print(f"After {stop.name}, the new daemon carries on warm from {RELEASE}", flush=True)
+    print(f"After {stop.name}, the new daemon carries on warm from {release}", flush=True)
 
 
 def upgrades(kafka):
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "stream"], cwd=ROOT)
-        subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
-        for stop in (signal.SIGTERM, signal.SIGKILL):
-            upgrade(kafka, folder, stop)
+    for release in releases.ALL:
+        with tempfile.TemporaryDirectory() as folder:
+            source = releases.unpack(release, folder)
+            for stop in (signal.SIGTERM, signal.SIGKILL):
+                upgrade(kafka, release, source, stop)
 
 
 def watch_memory(kafka):
