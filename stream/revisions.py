@@ -34,7 +34,8 @@ class Winners:
         for point in points:
             if (known := self.series.get(point.series)) is None:
                 known = self.series[point.series] = {}
-            resolve(known, point.ts, point)
+            if known.setdefault(point.ts, point) is not point:  # nearly every time is new
+                resolve(known, point.ts, point)
 
     def points(self) -> list[Point]:
         """Return them by series, and then by time."""

@@ -43,13 +43,15 @@ class Balance:
 
     def add(self, points: Iterable[Point]) -> None:
         """A point stands until the next one. Before a hole it stands as long as the one before."""
+        last, add_raw, add_clean = self._last, self._raw.add, self._clean.add
         for point in points:
-            if (last := self._last) is not None:
-                hours = (point.ts - last.ts).total_seconds() / HOUR
-                self._hours = hours if last.value is not None or not self._hours else self._hours
-                self._raw.add(last.raw, self._hours)
-                self._clean.add(last.value, self._hours)
-            self._last = point
+            if last is not None:
+                if last.value is not None or not self._hours:
+                    self._hours = (point.ts - last.ts).total_seconds() / HOUR
+                add_raw(last.raw, self._hours)
+                add_clean(last.value, self._hours)
+            last = point
+        self._last = last
 
     def energies(self, series: Description) -> tuple[float, float] | None:
         """Return the energy in and out, once all the points are added. A level has none."""

@@ -20,6 +20,7 @@ from stream.cleaning.replay import Replayer
 from stream.cleaning.rows import OPEN_ROWS
 from stream.cleaning.series_state import SeriesState
 from stream.cleaning.signals.kinds import Description, declared_kind
+from stream.cleaning.timeline import SLACK
 from stream.cleaning.timing.far_stamps import LEAP, USE_BACKFILL, FarStamps
 from stream.cleaning.timing.left_ahead import LeftAhead
 from stream.cleaning.upgrade import upgrade
@@ -33,6 +34,7 @@ VERSION = 4
 GRACE_STEPS = 0.5  # how overdue a reading is before its forecast is published
 SHORTEST_OVERDUE_SECONDS = 10  # a feed of seconds often comes in batches
 LEAP_STEPS = 4
+PACKED_ROWS = 64  # of its log, that a packed series keeps open at most
 QUIET_LEAP = KEPT_DAYS * DAY
 # Unless it is allowed sooner, a replay waits until the series has gone on for so many times what
 # the last ran again, and so many steps more. However many are late, a reading is run about twice.
@@ -89,6 +91,7 @@ class Cleaner:
             out.unknown_flags += reading.quality == "unknown"
             if self._arrivals.owed:
                 self._replay(out)
+            self._replayer.timeline.settle(out)
             self._admit(reading, out)
         self._catch_up(out)
 
@@ -107,11 +110,16 @@ class Cleaner:
             self._log.insert(admitted.pop(0), out)
             self._replay(out)
         for each in admitted:
-            near = 0.75 * (self._replayer.timeline.step or 0)
+            near = self._near
             for left in ahead.take_until(each.ts + near):
                 if self._log.last + near < left.ts < each.ts - near:
                     self._take(left, out)
             self._take(each, out)
+
+    @property
+    def _near(self) -> float:
+        """How far from its stamp a reading may have been published."""
+        return SLACK * (self._replayer.timeline.step or MINUTE)
 
     def _leaps(self, ts: float) -> tuple[float, float]:
         """Return how far ahead a stamp is no surprise, and how far it is believed at once."""
@@ -143,7 +151,7 @@ class Cleaner:
             ahead.keep(held := far.release(out))
             for reading in held:
                 point = unjudged_point(reading, reading.ts, self._settings)
-                publications.aside(reading.ts, reading.ts, point, out)
+                publications.aside(reading.ts, point, out)
 
     def _take(self, reading: Reading, out: Output) -> None:
         replayer, log, ts = self._replayer, self._log, reading.ts
@@ -204,12 +212,12 @@ class Cleaner:
             point = Point(
                 self.series, when, value, value, "suspect", "measured", LATE, None, None, 0
             )
-            self._replayer.publications.aside(time, reading.ts, point, out, is_waiting=True)
+            self._replayer.publications.aside(reading.ts, point, out, is_waiting=True)
 
     def _replay(self, out: Output) -> None:
         replayer, arrivals, log = self._replayer, self._arrivals, self._log
         ahead, changed = arrivals.ahead.readings, log.changed
-        replayer.replay(out, ahead[0].ts - DAY / 2 if ahead else math.inf)
+        replayer.replay(out, ahead[0].ts - self._near if ahead else math.inf)
         if changed < math.inf and (step := replayer.timeline.step):
             rest = REST_TIMES * min(log.last - changed, replayer.late_limit) + REST_STEPS * step
             arrivals.rest_until = log.last + rest
@@ -359,6 +367,7 @@ class Cleaner:
         """Take less memory until the next use, unless that is only seconds away."""
         if self.state and self.state.grid.step >= MINUTE:
             self.state.pack()
+            self._replayer.compress(PACKED_ROWS)
 
     def snapshot(self) -> Snapshot:
         sections = {"version": b"%d" % VERSION, "arrivals": pack(self._arrivals)}

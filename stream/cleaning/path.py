@@ -82,7 +82,7 @@ def take_between(state: SeriesState, reading: Reading, out: Output) -> None:
         point = lone_point(reading, reading.ts, band, reason, settings, evidence, edit)
         if point.method == "measured":
             state.silence.hear_between(value)
-    state.publications.point(reading.ts, point, out)
+    state.publications.point(point, out)
 
 
 def weigh_beside(state: SeriesState, slot: int, value: float) -> tuple[Band, Finding | None]:

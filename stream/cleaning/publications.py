@@ -99,9 +99,10 @@ class Publications:
         elif self._draft is not None:
             self._draft.points[time] = Drafted(self.cause.ts, PLAIN, point)
         else:
-            self.point(time, point, out)
+            self.point(point, out)
 
-    def point(self, time: float, point: Point, out: Output) -> None:
+    def point(self, point: Point, out: Output) -> None:
+        time = point.ts.timestamp()
         is_plain = point.reason is None and point.value == point.raw == self.cause.value
         fields = point.value, point.raw, point.quality, point.method, point.reason
         drafted = Drafted(self.cause.ts, PLAIN if is_plain else _digest(*fields), point)
@@ -113,15 +114,13 @@ class Publications:
             point.revision = self._revise(self._points, time, drafted)
         out.points.append(point)
 
-    def aside(
-        self, time: float, stamp: float, point: Point, out: Output, *, is_waiting: bool = False
-    ) -> None:
+    def aside(self, stamp: float, point: Point, out: Output, *, is_waiting: bool = False) -> None:
         """Publish a reading that has not been on the path.
 
         If it `is_waiting` for a replay, nothing else is published for its time until then.
         """
         drafted = Drafted(stamp, UNJUDGED if is_waiting else UNKNOWN, point)
-        point.revision = self._revise(self._points, time, drafted)
+        point.revision = self._revise(self._points, point.ts.timestamp(), drafted)
         out.points.append(point)
 
     def _is_unjudged(self, time: float) -> bool:
@@ -306,8 +305,8 @@ class Publications:
         self._memory.inherited = OLD_REVISIONS
         self._watch()
 
-    def compress(self) -> None:
-        self._points.compress()
+    def compress(self, least: int) -> None:
+        self._points.compress(least)
 
     def snapshot(self) -> Snapshot:
         rows = {"published": self._points.snapshot(), "published days": self._days.snapshot()}

@@ -137,7 +137,9 @@ class Publisher:
         self._history.note_published(slot, measured=True)
         raw = self._received(slot, value)
         quality: Quality = "suspect" if doubt else "good"
-        self._publish(slot, self._point(slot, value, raw, quality, "measured", doubt, band), out)
+        self.publications.point(
+            self._point(slot, value, raw, quality, "measured", doubt, band), out
+        )
 
     def reviewed(
         self,
@@ -157,7 +159,7 @@ class Publisher:
         history.rejected.note(slot, value, reason, evidence)
         history.put(slot, band[1])
         history.note_published(slot, measured=False)
-        self._publish(slot, self.estimated_point(slot, band, "estimated", method), out)
+        self.publications.point(self.estimated_point(slot, band, "estimated", method), out)
 
     def doubted(self, slot: int, band: Band, out: Output) -> None:
         """Publish a rejected reading's forecast or, if it must be kept, the reading as suspect."""
@@ -171,7 +173,7 @@ class Publisher:
         value, reason = self._history.rejected.get(slot, (None, "absent"))
         self._history.note_published(slot, measured=False)
         point = self._point(slot, value, self.raw(slot), "suspect", "measured", reason, band)
-        self._publish(slot, point, out)
+        self.publications.point(point, out)
 
     def estimate(
         self, slot: int, band: Band, quality: Quality, method: Method, out: Output
@@ -179,10 +181,7 @@ class Publisher:
         """Publish an estimate, or `missing` if it is NaN, unless a measurement stands there."""
         if self.is_replaceable(slot):
             self._history.note_published(slot, measured=False)
-            self._publish(slot, self.estimated_point(slot, band, quality, method), out)
-
-    def _publish(self, slot: int, point: Point, out: Output) -> None:
-        self.publications.point(self._history.time(slot), point, out)
+            self.publications.point(self.estimated_point(slot, band, quality, method), out)
 
     def estimated_point(
         self, slot: int, band: Band, quality: Quality, method: Method, revision: int = 0

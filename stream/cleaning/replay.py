@@ -2,7 +2,8 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import msgspec
 
@@ -13,6 +14,7 @@ from stream.cleaning.log.readings import ReadingLog
 from stream.cleaning.log.rewind import RewindPoint, RewindPoints
 from stream.cleaning.publications import Change, Draft, Publications
 from stream.cleaning.repair.fills import LONGEST_FILL
+from stream.cleaning.rows import OPEN_ROWS
 from stream.cleaning.timeline import Timeline
 from stream.messages import Reading
 from stream.output import Output
@@ -137,6 +139,19 @@ class Replayer:
             return None
         return timeline, draft
 
+    @contextmanager
+    def _dropping_what_fails(self, out: Output) -> Iterator[None]:
+        """A reading that makes the path raise leaves the log, or every later replay would raise."""
+        cause = self.publications.cause
+        try:
+            yield
+        except Exception as error:
+            failed, self.publications.cause = self.publications.cause, cause
+            is_its_fault = failed.value is not None and not isinstance(error, MemoryError)
+            if failed is not cause and is_its_fault and self.log.drop(failed.ts):
+                out.refuse(failed, f"processing it failed: {error!r}")
+            raise
+
     def replay(self, out: Output, until: float = math.inf) -> None:
         """Bring the timeline up to the log. The points from `until` on are left as they are."""
         self.timeline.settle(out)
@@ -151,7 +166,8 @@ class Replayer:
             since = min(since, self.log.changed - self._margin)
             self._points.drop_from(since)
             point = self._points.before(first := min(first, since))
-            drafted = self._draft(since, first)
+            with self._dropping_what_fails(out):
+                drafted = self._draft(since, first)
             # A point that was revised after the change may now stand as it did before the rewind.
             lacking = drafted and self.publications.unaccounted(
                 drafted[1], Change(since, until, ())
@@ -224,9 +240,9 @@ class Replayer:
                 self.publications.forget_before(other.log.start)
         log.note_change(max(changed, log.start))
 
-    def compress(self) -> None:
-        self.log.compress()
-        self.publications.compress()
+    def compress(self, least: int = OPEN_ROWS) -> None:
+        self.log.compress(least)
+        self.publications.compress(least)
 
     def snapshot(self) -> Snapshot:
         sections = self.log.snapshot() | self.publications.snapshot()

@@ -105,6 +105,12 @@ class Rows:
         is_known = at < len(self.tail) and self.tail[at] == row[0]
         self.tail[at : at + self._width * is_known] = array("d", row)
 
+    def remove(self, time: float) -> bool:
+        """Say whether there was such a row."""
+        if is_known := self.get(time) is not None:
+            del self.tail[(at := self._open_from(time)) : at + self._width]
+        return is_known
+
     def between(self, start: float = -math.inf, stop: float = math.inf) -> Floats:
         """Return those from `start` up to but not at `stop`."""
         blocks = [block for block in self._blocks if block.last >= start and block.first < stop]
@@ -132,9 +138,9 @@ class Rows:
             table = self._table(self._blocks[:1])
             self._blocks[0] = _Block.of(table[table[:, 0] >= time])
 
-    def compress(self) -> None:
+    def compress(self, least: int = OPEN_ROWS) -> None:
         """Compress the open rows, if there are enough."""
-        if len(self.tail) < self._width * OPEN_ROWS:
+        if len(self.tail) < self._width * least:
             return
         recent, large = self._blocks[1 - MERGED_BLOCKS :], MERGED_BLOCKS * OPEN_ROWS
         if len(recent) < MERGED_BLOCKS - 1 or any(block.count >= large for block in recent):

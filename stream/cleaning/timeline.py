@@ -69,7 +69,7 @@ class Timeline:
             for reading, time in zip(loose, unjudged_times(loose, settings.step), strict=True):
                 self._publications.cause = reading
                 point = unjudged_point(reading, time, settings, spans.at(time))
-                self._publications.point(time, point, out)
+                self._publications.point(point, out)
         if found is None:
             return []
         first, grid = readings[found.first : found.stop], found.grid

@@ -95,8 +95,8 @@ class Schedule(Struct):
     def hurry(self) -> None:
         self.due = 0
 
-    def plan(self, *slots: int) -> None:
-        self.due = min(self.audit, *slots)
+    def plan(self, slot: int) -> None:
+        self.due = slot if slot < self.audit else self.audit
 
     def plan_audit(self, slot: int, *, is_grown: bool = False) -> None:
         self.audit, self.is_new = slot, self.is_new and not is_grown

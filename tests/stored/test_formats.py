@@ -20,7 +20,7 @@ from stream.models.trcn.streaming import StreamingTrcn
 from stream.models.trcn.tick_features import features_of
 from stream.planning.synthesis import synthesise
 from stream.settings import Settings
-from tests.daemon.driving import process, recovered, stored
+from tests.daemon.driving import idle_tasks, process, recovered, stored
 
 V1, V2 = (Path(__file__).parent / name for name in ("v1", "v2"))
 
@@ -89,3 +89,9 @@ def test_a_state_of_charge_model_gives_the_same_estimate():
     features = features_of(np.array([[3, 2, 0.5, 0.5, 0.01, 1, 50, 20, 0, 200]] * 5), 1.0)
     model = StreamingTrcn(load_weights("soc", V1 / "soc.safetensors"))
     assert model.run(features)[-1] == pytest.approx([0.40071356, 0.00320813], rel=1e-4)
+
+
+def test_a_replay_that_the_journal_allowed_is_published_after_a_recovery():
+    sample = json.loads((V1.parent / "changelog-4/clean.json").read_text())
+    role = recovered([(key.encode(), base64.b64decode(value)) for key, value in sample])
+    assert [(p.quality, p.revision) for p in idle_tasks(role, 2).points] == [("good", 4)]

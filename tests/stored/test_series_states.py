@@ -13,7 +13,7 @@ from stream.settings import SeriesSettings
 from tests.series import winners
 
 BEFORE = 69047.68  # the register's last sound reading, when it was stored
-formats = pytest.mark.parametrize("folder", ["v2", "series-3"])
+formats = pytest.mark.parametrize("folder", ["v2", "series-3", "series-4"])
 
 
 def carry_on(folder, name):
@@ -48,3 +48,8 @@ def test_a_tariff_channel_still_knows_its_hours():
 def test_a_lost_phase_is_still_doubted():
     reasons = [(p.quality, p.reason) for p in carry_on("series-3", "phase")[:6]]
     assert reasons == [("suspect", "scale")] * 5 + [("good", None)]
+
+
+def test_a_late_reading_a_correction_and_an_edit_that_were_waiting_are_replayed():
+    changed = [(p.quality, p.reason) for p in carry_on("series-4", "waiting")[:3]]
+    assert changed == [("good", None), ("good", None), ("estimated", "edited")]

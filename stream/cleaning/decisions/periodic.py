@@ -21,7 +21,7 @@ def run_periodic_tasks(state: SeriesState, slot: int, out: Output) -> None:
         state.model["local_shift"] = history.local_shift(slot)
     if state.grid.step < MINUTE:
         state.days.keep_up(None)
-    if state.signal.reconsider(state.grid.period):
+    if state.signal.reconsider():
         state.notice_once("register", slot, RECOGNISED, out)
     if slot >= schedule.audit:
         audit(state, slot, out)
@@ -30,7 +30,7 @@ def run_periodic_tasks(state: SeriesState, slot: int, out: Output) -> None:
         began, jump = state.suspects.jump
         settled = began + max(2 * longest_burst(state.grid), state.grid.slots(HOUR))
         if slot < settled:
-            schedule.plan(schedule.due, settled)
+            schedule.plan(min(schedule.due, settled))
             return
         if has_shifted(history, state.model, began, slot, jump):
             message = f"It moved {jump:+.3g} from its forecast, and stayed"

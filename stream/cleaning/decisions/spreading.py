@@ -91,4 +91,4 @@ def _publish_old(state: SeriesState, slot: int, value: float, out: Output) -> No
     time, (low, high) = state.grid.time(slot), sorted((0.0, 2 * value))
     ts = to_datetime(time)
     point = Point(state.series, ts, value, None, "estimated", "spline", "absent", low, high, 0)
-    state.publications.point(time, point, out)
+    state.publications.point(point, out)

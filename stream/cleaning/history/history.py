@@ -24,6 +24,7 @@ MOST_SLOTS = 12_288  # eight and a half days of minutes
 EXACT, EXACT_SLOTS = 27 * HOUR, KEPT_DAYS * 96
 TOP_MEMORY = 0.999  # for each day
 PUBLISHED, MEASURED = 1, 0x80  # the marks of a slot
+_MEASURED_MARKS = bytes(range(MEASURED, 256))
 NO_OFFSETS = np.empty(0)
 NO_REMAINDERS = np.empty(0, np.int32)
 
@@ -152,7 +153,7 @@ class History:
         return self.holds(slot) and self.marks[slot] >= MEASURED
 
     def all_measured(self, start: int, stop: int) -> bool:
-        return min(self.marks.between(start, stop)) >= MEASURED
+        return not self.marks.between(start, stop).translate(None, _MEASURED_MARKS)
 
     def measured(self, start: int, stop: int) -> Bools:
         return np.frombuffer(self.marks.between(start, stop), np.uint8) >= MEASURED

@@ -194,6 +194,12 @@ class ReadingLog:
         self._rows.replace_from(-math.inf, both[both[:, TIME].argsort()])
         return float(new[0, TIME])
 
+    def drop(self, stamp: float) -> bool:
+        """Say whether it held a reading of that stamp."""
+        self._memory.contests.pop(stamp, None)
+        self.note_change(stamp)
+        return self._rows.remove(stamp)
+
     def take_after(self, time: float) -> list[Reading]:
         """Remove and return the readings from `time` on."""
         readings, memory = self.readings(time), self._memory
@@ -264,8 +270,8 @@ class ReadingLog:
         self._memory.start = max(self.start, time)
         self._rows.forget_before(time)
 
-    def compress(self) -> None:
-        self._rows.compress()
+    def compress(self, least: int) -> None:
+        self._rows.compress(least)
 
     def snapshot(self) -> Snapshot:
         return {"log": self._rows.snapshot(), "versions": pack(self._memory)}

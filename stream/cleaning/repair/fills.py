@@ -9,9 +9,10 @@ from stream.cleaning.publisher import UNKNOWN, Publisher
 from stream.cleaning.signals.kinds import Signal
 from stream.cleaning.signals.register import add_up_to
 from stream.messages import GapRequest, Method
-from stream.models.arrays import Floats, Records
+from stream.models.arrays import Floats, Records, Singles
 from stream.models.bert_pin.gap_window import context_after
 from stream.models.dlm import blend
+from stream.models.jit import kernel
 from stream.models.rounding import rounded_band
 from stream.output import Output
 from stream.settings import STEPS
@@ -38,6 +39,13 @@ def longest_silence(history: History) -> int:
     return min(history.grid.slots(LONGEST_SILENCE), longest_fill(history))
 
 
+@kernel
+def _backtest(blends: Records, kind: int, values: Singles, slot: int, model: Records) -> None:
+    """Fetch the model's fields here, where that takes no time."""
+    if model[0]["one_step"] > 0:
+        blend.backtest(blends, kind, values, slot, model[0]["lags"], model[0]["one_step"])
+
+
 class GapRepair:
     def __init__(
         self, history: History, model: Records, publish: Publisher, signal: Signal
@@ -48,7 +56,7 @@ class GapRepair:
         self._kinds = sum(
             length * min(grid.step, HOUR) <= LONGEST_BACKTEST for length in blend.LENGTHS
         )
-        self._every = grid.slots(BACKTEST_EVERY)
+        self._every, self._per_day = grid.slots(BACKTEST_EVERY), grid.per_day
         self._waiting: list[Waiting] = []  # gaps that need more readings after them
 
     def fill(self, start: int, stop: int, out: Output, before: float | None = None) -> bool:
@@ -161,11 +169,12 @@ class GapRepair:
         turn, since = divmod(slot, self._every)
         if since == 0:
             # The day's number keeps a class from always falling on the same times of day.
-            kind = (turn + slot // self._grid.per_day) % self._kinds
-            m, history, stop = self._model[0], self._history, slot - blend.TRAIL + 1
-            if m["one_step"] > 0 and history.all_measured(stop - blend.LENGTHS[kind] - 1, slot + 1):
-                blend.backtest(self._blends, kind, history.values, stop, m["lags"], m["one_step"])
-        return min((turn + 1) * self._every, self._finish_ready(slot, out))
+            kind = (turn + slot // self._per_day) % self._kinds
+            history, stop = self._history, slot - blend.TRAIL + 1
+            if history.all_measured(stop - blend.LENGTHS[kind] - 1, slot + 1):
+                _backtest(self._blends, kind, history.values, stop, self._model)
+        due = (turn + 1) * self._every
+        return min(due, self._finish_ready(slot, out)) if self._waiting else due
 
     def _finish_ready(self, slot: int, out: Output) -> int:
         """Finish the gaps that have enough readings after them. Return when the next will."""

@@ -260,16 +260,17 @@ class Signal:
     The kernels need to know too, so the model holds the flag.
     """
 
-    __slots__ = ("_model", "_settings", "_total", "declared")
+    __slots__ = ("_is_total", "_model", "_period", "_settings", "_total", "declared")
 
     def __init__(self, settings: SeriesSettings, history: History, model: Records) -> None:
-        self._settings, self._model = settings, model
+        self._settings, self._model, self._is_total = settings, model, model["is_total"]
         self.declared = strategy_of(settings)(settings, history)
+        self._period = history.grid.period
         self._total = RunningTotal(settings, history)
 
     @property
     def kind(self) -> Power:
-        return self._total if self._model["is_total"][0] else self.declared
+        return self._total if self._is_total[0] else self.declared
 
     @property
     def may_be_total(self) -> bool:
@@ -303,15 +304,15 @@ class Signal:
         model["may_total"] = self._settings.kind == "auto"
         model["is_total"] &= model["may_total"]
 
-    def reconsider(self, period: int) -> bool:
+    def reconsider(self) -> bool:
         """Change the kind if the readings call for it. Say whether it has become a total."""
-        if not total_has_changed(self._model, period):
+        if not total_has_changed(self._model, self._period):
             return False
-        self._model["is_total"] = ~self._model["is_total"]
+        self._is_total[0] = not self._is_total[0]
         return self.kind.never_falls
 
     def forget(self) -> None:
-        self._model["is_total"] = False
+        self._is_total[0] = False
 
     def take_over(self, old: "Signal", factor: float) -> None:
         """Carry on from the series on another step."""
