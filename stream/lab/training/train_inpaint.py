@@ -13,8 +13,9 @@ from stream.lab.training.gap_examples import random_gap
 from stream.lab.training.optimise import Report, optimise, tensors_of, with_checkpoints
 from stream.lab.training.scenes import excerpt, varied_scene
 from stream.models.arrays import Singles
-from stream.models.bert_pin.gap_window import BEFORE, CHANNELS, GAP, TOKENS, Window
+from stream.models.bert_pin.gap_window import Window
 from stream.models.bert_pin.network import BertPin, Shape, best_device, quantiles, soft_bins
+from stream.models.bert_pin.tokens import BEFORE, CHANNELS, GAP, TOKENS
 from stream.models.bert_pin.torch_inpainter import Inpainter, network_from
 from stream.models.weights import Weights
 from stream.planning.load import Load

@@ -6,10 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from stream.models.arrays import Floats, Ints
+from stream.models.arrays import Floats, Ints, Singles
 from stream.models.bert_pin import candidates
-from stream.models.bert_pin.gap_window import BEFORE, GAP, Candidates, Gap, Window
-from stream.models.forecaster.forecast import forecast
+from stream.models.bert_pin.gap_window import Candidates, Gap, Window
+from stream.models.bert_pin.tokens import GAP
+from stream.models.forecaster.forecast import Outage, forecast_all
+from stream.models.jit import kernel
 
 REACH = 3.2  # bins are even in asinh(error), out to this far
 LEVELS = (0.05, 0.5, 0.95)
@@ -23,20 +25,48 @@ def softmax(logits: Floats) -> Floats:
     return probability
 
 
+@kernel
+def _parts_below(probability: Floats) -> Floats:
+    """Return how much of each bin lies below each of LEVELS: (row, bin) -> (row, level, bin)."""
+    parts = np.empty((len(probability), len(LEVELS), probability.shape[1]))
+    for row in range(len(probability)):
+        total = 0.0
+        for place in range(probability.shape[1]):
+            own = probability[row, place]
+            total += own
+            for level in range(len(LEVELS)):
+                left, whole = LEVELS[level] - (total - own), max(own, 1e-12)
+                parts[row, level, place] = (
+                    0.0 if left <= 0 else 1.0 if left >= whole else left / whole
+                )
+    return parts
+
+
 def shares(logits: Floats) -> Floats:
     """Return the share of the bins that holds each of LEVELS: (bin) -> (level)."""
-    probability = softmax(logits)[..., None, :]
-    left = np.array(LEVELS)[:, None] - (probability.cumsum(axis=-1) - probability)
-    found: Floats = (left / probability.clip(1e-12)).clip(0, 1).mean(axis=-1)
+    probability = softmax(logits).reshape(-1, logits.shape[-1])
+    found: Floats = _parts_below(probability).mean(axis=-1)
+    return found.reshape(*logits.shape[:-1], len(LEVELS))
+
+
+def tilted_forecasts(gaps: Sequence[Gap]) -> list[Floats | None]:
+    """Return the forecaster's course through each gap, tilted to meet the reading after it.
+
+    A gap whose local time is not known has none.
+    """
+    outages = {
+        place: Outage(
+            g.values[: g.start], g.temperature, g.step, g.local_time, g.stop - g.start + 1
+        )
+        for place, g in enumerate(gaps)
+        if g.local_time is not None
+    }
+    found: list[Floats | None] = [None] * len(gaps)
+    for place, bands in zip(outages, forecast_all(list(outages.values())), strict=True):
+        gap, course, count = gaps[place], bands[1], bands.shape[1]
+        tilt = (gap.values[gap.stop] - course[-1]) * np.arange(1, count) / count
+        found[place] = course[:-1] + tilt
     return found
-
-
-def tilted_forecast(gap: Gap, local_time: int) -> Floats:
-    """Return the forecaster's course through a gap, tilted to meet the reading after it."""
-    count = gap.stop - gap.start + 1
-    course = forecast(gap.values[: gap.start], gap.temperature, gap.step, local_time, count)[1]
-    tilted: Floats = course + (gap.values[gap.stop] - course[-1]) * np.arange(1, count + 1) / count
-    return tilted[:-1]
 
 
 class GapFiller(ABC):
@@ -46,8 +76,8 @@ class GapFiller(ABC):
     _out_of_memory: tuple[type[Exception], ...] = (MemoryError,)
 
     @abstractmethod
-    def _logits(self, windows: Sequence[Window]) -> Floats:
-        """Run the network: (window, token, bin)."""
+    def _start(self, tokens: Singles) -> Callable[[], Floats]:
+        """Start the network. Return what waits for its logits: (window, token of the gap, bin)."""
 
     def fill(self, gaps: Sequence[Gap]) -> list[Floats]:
         """Return, for each gap, rows of its readings' lower bound, value and upper bound."""
@@ -70,15 +100,17 @@ class GapFiller(ABC):
 
     def _fill(self, gaps: Sequence[Gap]) -> list[Floats]:
         windows = [Window(gap) for gap in gaps]
-        errors = np.sinh((2 * shares(self._logits(windows)) - 1) * REACH)
-        fills = [w.readings(e[w.inside].T) for w, e in zip(windows, errors, strict=True)]
-        for gap, bands in zip(gaps, fills, strict=True):
-            if self.forecast_share and gap.local_time is not None:
-                bands += self.forecast_share * (tilted_forecast(gap, gap.local_time) - bands[1])
+        logits = self._start(np.stack([window.tokens() for window in windows]))
+        courses = tilted_forecasts(gaps) if self.forecast_share else []  # while a GPU works
+        errors = np.sinh((2 * shares(logits()) - 1) * REACH)
+        fills = [w.readings(e[: w.size].T) for w, e in zip(windows, errors, strict=True)]
+        for course, bands in zip(courses, fills, strict=False):
+            if course is not None:
+                bands += self.forecast_share * (course - bands[1])
         return fills
 
     def _classes(self, windows: Sequence[Window]) -> Floats:
-        bins = softmax(self._logits(windows)[:, BEFORE : BEFORE + GAP])
+        bins = softmax(self._start(np.stack([window.tokens() for window in windows]))())
         classes: Floats = bins.reshape(len(windows), GAP, CLASSES, -1).sum(axis=-1)
         return classes
 

@@ -5,18 +5,26 @@ the five-day baseline, in units of how much such days disagree. That makes it in
 series' unit, sign and step.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from stream.models.arrays import Floats, Singles
-from stream.models.bert_pin.similar_days import BASELINE_DAYS, margin, rank_days
+from stream.models.arrays import Floats, Ints, Singles
+from stream.models.bert_pin.similar_days import margin, rank_days
+from stream.models.bert_pin.tokens import (
+    AFTER,
+    BEFORE,
+    GAP,
+    SIMILAR,
+    make_tokens,
+    mean_of_best,
+    or_zero,
+)
+from stream.models.bert_pin.tokens import pooled as pooled  # its released home
+from stream.models.interpolation import interpolated
 from stream.models.jit import kernel
 
-BEFORE, GAP, AFTER = 16, 16, 8  # tokens
-TOKENS = BEFORE + GAP + AFTER
-SIMILAR = 8
-CHANNELS = SIMILAR + 25
 SEARCHED_DAYS = 28
 DAY = 86_400
 Z90 = 1.645
@@ -47,32 +55,76 @@ def context_after(length: int, step: int) -> int:
     return min(margin(length), DAY // 2 // step)
 
 
-@kernel
-def pooled(values: Floats, edges: Floats, lag: int) -> Floats:
-    """Return the mean of the known values between each pair of edges, `lag` readings earlier."""
-    means = np.full(len(edges) - 1, np.nan)
-    for token in range(len(means)):
-        count, total = 0, 0.0
-        for i in range(max(int(edges[token]) - lag, 0), int(edges[token + 1]) - lag):
-            if i < len(values) and not np.isnan(values[i]):
-                count += 1
-                total += values[i]
-        if count:
-            means[token] = total / count
-    return means
-
-
 def _rms(values: Floats) -> float:
     known = values[~np.isnan(values)]
-    return float(np.sqrt(known @ known / len(known))) if len(known) else 0.0
+    return math.sqrt(known @ known / len(known)) if len(known) else 0.0
 
 
-def _mean_row(rows: Floats) -> Floats:
-    """Return the mean of the known values in each column; NaN where there is none."""
-    known = ~np.isnan(rows)
-    count = known.sum(axis=0)
-    mean: Floats = np.where(known, rows, 0).sum(axis=0) / np.where(count, count, np.nan)
-    return mean
+@kernel
+def _curves(
+    values: Floats, start: int, stop: int, size: int, lags: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """Return the tokens' edges, a `Window`'s curves, and how each day departs from the baseline."""
+    count, length = BEFORE + size + AFTER, stop - start
+    edges, curves, bends = np.empty(count + 1), np.empty((6, count)), np.empty((len(lags), count))
+    across, line, bend, baseline = curves[0], curves[1], curves[2], curves[3]
+    error, centres = curves[4], curves[5]
+    for token in range(count + 1):
+        edges[token] = start + np.rint((token - BEFORE) * (length / size))
+    for token in range(count):
+        centres[token] = (edges[token] + edges[token + 1] - 1) / 2
+        across[token] = min(max((centres[token] - start + 1) / (length + 1), 0.0), 1.0)
+    for day in range(len(lags)):
+        left, right = values[start - 1 - lags[day]], values[stop - lags[day]]
+        means = pooled(values, edges, lags[day])
+        for token in range(count):
+            bends[day, token] = means[token] - (left + (right - left) * across[token])
+    left, right, means = values[start - 1], values[stop], pooled(values, edges, 0)
+    for token in range(count):
+        line[token] = left + (right - left) * across[token]
+        bend[token] = or_zero(mean_of_best(bends, token))
+        baseline[token] = line[token] + bend[token]
+        error[token] = means[token] - baseline[token]
+        for day in range(len(lags)):
+            bends[day, token] -= bend[token]
+    return edges, curves, bends
+
+
+@kernel
+def _details(
+    values: Floats, edges: Floats, centres: Floats, lags: Ints, span: tuple[int, int]
+) -> Floats:
+    """Return what pooling hides of each of these days, at the readings of the gap."""
+    details = np.empty((len(lags), span[1] - span[0]))
+    for day in range(len(lags)):
+        means = pooled(values, edges, lags[day])
+        for place in range(span[0], span[1]):
+            smooth = interpolated(float(place), centres, means)
+            details[day, place - span[0]] = values[place - lags[day]] - smooth
+    return details
+
+
+@kernel
+def _readings(
+    values: Floats, start: int, centres: Floats, bands: Floats, detail: Floats, noise: float
+) -> Floats:
+    """Return rows of low, value and high for each reading, from those `bands` of the tokens."""
+    size, stop = len(centres), start + len(detail)
+    knots, readings = np.empty((4, size + 2)), np.empty((3, len(detail)))
+    places, course, below, above = knots[0], knots[1], knots[2, :size], knots[3, :size]
+    places[0], places[-1], course[0], course[-1] = start - 1, stop, values[start - 1], values[stop]
+    for token in range(size):
+        places[token + 1], course[token + 1] = centres[token], bands[1, token]
+        below[token] = bands[1, token] - bands[0, token]
+        above[token] = bands[2, token] - bands[1, token]
+    for i in range(len(detail)):
+        place = float(start + i)
+        fill = interpolated(place, places, course)
+        down = np.hypot(interpolated(place, centres, below), Z90 * noise)
+        up = np.hypot(interpolated(place, centres, above), Z90 * noise)
+        readings[0, i], readings[2, i] = fill - down + detail[i], fill + up + detail[i]
+        readings[1, i] = fill + detail[i]
+    return readings
 
 
 class Window:
@@ -80,39 +132,26 @@ class Window:
 
     def __init__(self, gap: Gap) -> None:
         self.gap = gap
-        length = gap.stop - gap.start
-        self.size = min(length, GAP)
-        self.width = length / self.size
-        tokens = np.arange(-BEFORE, self.size + AFTER + 1)
-        self.edges: Floats = gap.start + np.round(tokens * self.width)
-        self.centres = (self.edges[:-1] + self.edges[1:] - 1) / 2
+        self.size = min(gap.stop - gap.start, GAP)
+        self.width = (gap.stop - gap.start) / self.size
         self.inside = slice(BEFORE, BEFORE + self.size)
-        self.across = np.clip((self.centres - gap.start + 1) / (length + 1), 0, 1)
-        self.values = gap.values.copy()
+        self.values = np.array(gap.values, float)
         self.values[gap.start : gap.stop] = np.nan
         per_day = DAY // gap.step
         self.lags = per_day * rank_days(self.values, gap.start, gap.stop, per_day, SEARCHED_DAYS)
-
-        self.line = self._line(0)
-        self.bends = np.array(
-            [pooled(self.values, self.edges, lag) - self._line(lag) for lag in self.lags]
-        ).reshape(len(self.lags), len(self.line))
-        self.bend = np.nan_to_num(_mean_row(self.bends[:BASELINE_DAYS]))
-        self.baseline = self.line + self.bend
-        self.error = pooled(self.values, self.edges, 0) - self.baseline
+        self.edges, self._curves, self._departures = _curves(
+            self.values, gap.start, gap.stop, self.size, self.lags
+        )
+        _, self.line, _, self.baseline, self.error, self.centres = self._curves
         near = self.error[max(BEFORE - margin(self.size), 0) :]
-        disagreement = _rms((self.bends[:SIMILAR] - self.bend)[:, self.inside].ravel())
-        floor = 1e-4 * float(np.abs(self.baseline).mean()) + 1e-30
+        disagreement = _rms(self._departures[:SIMILAR, self.inside])
+        floor = 1e-4 * float(np.abs(self.baseline).sum() / len(self.line)) + 1e-30
         self.scale = float(np.hypot(disagreement, _rms(near) / 2)) + floor
-
-    def _line(self, lag: int) -> Floats:
-        left, right = self.values[self.gap.start - 1 - lag], self.values[self.gap.stop - lag]
-        line: Floats = left + (right - left) * self.across
-        return line
 
     def target(self, truth: Floats) -> Floats:
         """Return what the network should answer for each token of the gap."""
-        return (pooled(truth, self.edges, 0) - self.baseline)[self.inside] / self.scale
+        error: Floats = pooled(truth, self.edges, 0) - self.baseline
+        return error[self.inside] / self.scale
 
     def reveal(self, errors: Floats) -> None:
         """Treat the gap's tokens as known to have these scaled errors; NaN leaves one masked."""
@@ -120,107 +159,28 @@ class Window:
 
     def tokens(self) -> Singles:
         """Return (TOKENS, CHANNELS). Channel 0 is 1 on a real token and 0 on padding."""
-        count, per_day = len(self.line), DAY // self.gap.step
-        zero = np.zeros(count)
-        days = np.nan_to_num(self.bends - self.bend) / self.scale
-        by_lag = dict(zip(self.lags.tolist(), days, strict=True))
-        weekly = [day for lag, day in by_lag.items() if lag % (7 * per_day) == 0]
-        place = np.arange(count) - BEFORE
-        inside = (place >= 0) & (place < self.size)
-        distance = np.where(place < 0, -place, np.maximum(place - self.size + 1, 0))
-        signed = [
-            self.error / self.scale,
-            *days[:SIMILAR],
-            *[zero] * (SIMILAR - len(days)),
-            by_lag.get(per_day, zero),
-            np.mean(weekly, axis=0) if weekly else zero,
-            days.mean(axis=0) if len(days) else zero,
-            days.std(axis=0) if len(days) else zero,
-            self._regression(days, np.exp(-distance / 2)),
-            self._regression(days, np.exp(-distance / 12)),
-            self.bend / self.scale / 3,
-            (self.line - self.line.mean()) / self.scale / 3,
-            self.baseline / self.scale / 30,
-            *self._weather(),
-        ]
-        channels = [
-            zero + 1,
-            inside,
-            ~np.isnan(self.error),
-            self.across,
-            np.where(inside, 1 / (1 + np.abs(place)), 0),
-            np.where(inside, 1 / (1 + np.abs(self.size - 1 - place)), 0),
-            zero + np.log(self.width * self.gap.step / 1800) / 2,
-            zero + np.log(self.width) / 2,
-            zero + np.log(self.size / 8),
-            zero + np.log1p(len(days)) / 3,
-            *np.arcsinh(np.nan_to_num(np.array(signed))),
-        ]
-        padded = np.zeros((TOKENS, CHANNELS), np.float32)
-        stacked = np.array(channels).T
-        # The readings after the gap keep their positions, however long the gap is.
-        padded[: self.inside.stop] = stacked[: self.inside.stop]
-        padded[-AFTER:] = stacked[-AFTER:]
-        return padded
-
-    def _regression(self, days: Floats, weight: Floats) -> Floats:
-        """Return the mix of all past days that best explains the error outside the gap."""
-        weight = np.where(np.isnan(self.error), 0, weight)
-        if not len(days):
-            return np.zeros(len(weight))
-        gram = (days * weight) @ days.T
-        ridge = 0.05 * np.trace(gram) + 1e-6
-        moment = (days * weight) @ np.nan_to_num(self.error / self.scale)
-        mixed: Floats = np.linalg.solve(gram + ridge * np.eye(len(days)), moment) @ days
-        return mixed
-
-    def _weather(self) -> list[Floats]:
-        """Return where temperature is known, its level, its anomaly, and the load it implies."""
-        today = pooled(self.gap.temperature, self.edges, 0)
-        if np.isnan(today).all() or not len(self.lags):
-            return [np.zeros(len(today))] * 5
-        past = np.array([pooled(self.gap.temperature, self.edges, lag) for lag in self.lags])
-        warmer = np.vstack([today, past]) - _mean_row(past[:BASELINE_DAYS])
-        left, right = warmer[:, [BEFORE - 1]], warmer[:, [self.inside.stop]]
-        bent = warmer - left - (right - left) * self.across
-        cause = np.nan_to_num(bent[1:]).ravel()
-        effect = np.nan_to_num(self.bends - self.bend).ravel() / self.scale
-        response = cause @ effect / (cause @ cause + len(today))
-        return [~np.isnan(today), (today - 18) / 8, warmer[0] / 4, bent[0] / 2, bent[0] * response]
+        temperature, step = np.ascontiguousarray(self.gap.temperature, float), self.gap.step
+        arrays = self._curves, self._departures, self.lags, self.edges, temperature
+        line_level = self.line.sum() / len(self.line)
+        return make_tokens(*arrays, self.scale, line_level, self.width, step, DAY // step)
 
     def readings(self, quantiles: Floats) -> Floats:
         """Return (low, value, high) for each reading, from those of each token's error."""
-        gap = self.gap
-        places = np.arange(gap.start, gap.stop)
-        low, value, high = self.baseline[self.inside] + self.scale * quantiles
-        ends = self.values[[gap.start - 1, gap.stop]]
+        bands = np.ascontiguousarray(self.baseline[self.inside] + self.scale * quantiles)
         centres = self.centres[self.inside]
-        fill = np.interp(
-            places, np.r_[gap.start - 1, centres, gap.stop], np.r_[ends[0], value, ends[1]]
-        )
-        detail, noise = self._detail()
-        below = np.hypot(np.interp(places, centres, value - low), Z90 * noise)
-        above = np.hypot(np.interp(places, centres, high - value), Z90 * noise)
-        return np.array([-below, np.zeros(len(places)), above]) + fill + detail
+        return _readings(self.values, self.gap.start, centres, bands, *self._detail())
 
     def _detail(self) -> tuple[Floats, float]:
         """Return what pooling hid and the similar days agree on, and the size of the rest."""
-        places = np.arange(self.gap.start, self.gap.stop)
+        start, stop = self.gap.start, self.gap.stop
         if self.width == 1:
-            return np.zeros(len(places)), 0.0
+            return np.zeros(stop - start), 0.0
         if len(self.lags) < 2:
-            return np.zeros(len(places)), _rms(np.diff(self.values[-len(places) * 3 :])) / 2**0.5
-        inner = slice(BEFORE - 1, self.inside.stop + 1)
-        details = np.array(
-            [
-                self.values[places - lag]
-                - np.interp(
-                    places, self.centres[inner], pooled(self.values, self.edges, lag)[inner]
-                )
-                for lag in self.lags[:SIMILAR]
-            ]
-        )
-        mean = np.nan_to_num(details).mean(axis=0)
-        noise = _rms((details - mean).ravel()) ** 2 / (len(details) - 1)
+            return np.zeros(stop - start), _rms(np.diff(self.values[3 * (start - stop) :])) / 2**0.5
+        first, last = BEFORE - 1, self.inside.stop + 1
+        edges, centres = self.edges[first : last + 1], self.centres[first:last]
+        details = _details(self.values, edges, centres, self.lags[:SIMILAR], (start, stop))
+        mean = np.where(np.isnan(details), 0, details).sum(axis=0) / len(details)
+        noise = _rms(details - mean) ** 2 / (len(details) - 1)
         shared = max(0.0, 1 - noise / (_rms(mean) ** 2 + 1e-300))
-        return shared * mean, float(np.sqrt(noise * len(details)))
+        return shared * mean, math.sqrt(noise * len(details))

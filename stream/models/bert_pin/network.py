@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from stream.models.bert_pin.gap_filler import REACH
-from stream.models.bert_pin.gap_window import CHANNELS, TOKENS
+from stream.models.bert_pin.tokens import CHANNELS, TOKENS
 
 
 @dataclass(frozen=True)

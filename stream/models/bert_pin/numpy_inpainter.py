@@ -1,12 +1,12 @@
 """BERT-PIN's forward pass in NumPy. Importing torch takes longer than filling a file's gaps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from stream.models.arrays import Bools, Floats
+from stream.models.arrays import Bools, Floats, Singles
 from stream.models.bert_pin.gap_filler import GapFiller, softmax
-from stream.models.bert_pin.gap_window import Window
+from stream.models.bert_pin.tokens import BEFORE, GAP
 from stream.models.weights import Weights
 
 
@@ -33,8 +33,10 @@ class PlainInpainter(GapFiller):
         x = x + self._linear(f"{name}.merge", (softmax(scores) @ v).swapaxes(1, 2).reshape(x.shape))
         return x + self._linear(f"{name}.feed.3", self._normed_linear(f"{name}.feed", x).clip(0))
 
-    def _logits(self, windows: Sequence[Window]) -> Floats:
-        tokens = np.stack([window.tokens() for window in windows]).astype(float)
+    def _start(self, tokens: Singles) -> Callable[[], Floats]:
+        return lambda: self._logits(tokens.astype(float))[:, BEFORE : BEFORE + GAP]
+
+    def _logits(self, tokens: Floats) -> Floats:
         x = self._linear("embed", tokens) + self._tensors["position"]
         for layer in range(self._shape["layers"]):
             x = self._block(f"blocks.{layer}", x, tokens[..., 0] > 0)

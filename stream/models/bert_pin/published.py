@@ -13,7 +13,8 @@ from torch import Tensor, nn
 
 from stream.models.arrays import Floats, Ints
 from stream.models.bert_pin import network
-from stream.models.bert_pin.gap_window import DAY, Gap, pooled
+from stream.models.bert_pin.gap_window import DAY, Gap
+from stream.models.bert_pin.tokens import pooled
 
 BINS = 200
 TOKEN_SECONDS = 900

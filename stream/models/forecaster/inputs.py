@@ -3,16 +3,25 @@
 All load is in units of `Past.scale`, so the network never sees a series' own unit.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stream.models.arrays import Bools, Floats, Ints, Singles
-from stream.models.forecaster.past import DAY, HOUR, LAGS, Past, log_ratio
-from stream.models.forecaster.windows import Windows, or_else, row_means, row_medians, row_slopes
+from stream.models.forecaster.past import DAY, DAYS_BACK, HOUR, Past, log_ratio
+from stream.models.forecaster.windows import (
+    mean,
+    mean_before,
+    mean_distance,
+    median,
+    or_else,
+    running_totals,
+    slope,
+)
+from stream.models.interpolation import interpolated
+from stream.models.jit import kernel
 
+KEYS, SUGGESTIONS, TERMS, CONTEXT = 17, 11, 11, 33  # the sizes of the last axes of `Inputs`
 LARGEST = 300.0  # in units of the scale; beyond it a value tells the network no more
 FIRST_WEEKDAY = 3  # 1 January 1970 was a Thursday
 THERMAL_LAG = 3 * HOUR  # buildings follow the mean temperature over about this long
@@ -29,27 +38,173 @@ class Inputs(NamedTuple):
     unit: Floats  # (slot): the size of error to expect at this lead
 
 
-def _stack(shape: tuple[int, ...], parts: Sequence[ArrayLike]) -> Singles:
-    stacked = np.empty((len(parts), *shape), np.float32)
-    for layer, part in zip(stacked, parts, strict=True):
-        layer[...] = part
-    stacked[np.isnan(stacked)] = 0
-    return np.moveaxis(stacked.clip(-LARGEST, LARGEST), 0, -1)
+@kernel
+def _fed(value: float) -> float:
+    """Return what the network is given for a value."""
+    return 0.0 if np.isnan(value) else min(max(value, -LARGEST), LARGEST)
 
 
-def _weather(
-    past: Past, temperature: Floats, slots: Ints, earlier: Ints, load: Floats
-) -> tuple[Floats, Floats, Floats, Bools]:
-    """Return how much warmer than each past day the slot is, and the latest hours were.
+@kernel
+def _past_days(
+    load: Floats, step: int, slot: int, level: float, rows: Floats
+) -> tuple[float, float]:
+    """Write each past day's load at a slot's time: in minutes, in hours and in a day around it.
 
-    Also return the load that a degree brings at the slot's time of day, and whether the slot has
-    a temperature of its own. If not, the latest difference is taken to last.
+    Return their median, from which they are measured, and the same weekday's.
     """
-    degrees, width = Windows(temperature / DEGREES), past.slots(THERMAL_LAG)
-    latest = degrees.before(past.size - past.per_day * np.r_[0, LAGS], width)
-    own, others = degrees.before(slots + 1, width), degrees.before(earlier + 1, width)
-    lately = latest[0] - latest[1:]
-    return or_else(own - others, lately), lately, row_slopes(others, load, 0.1), ~np.isnan(own)
+    days, smooth, whole_days, spare = rows[0], rows[1], rows[2], rows[3]
+    per_day, near, hour = max(DAY // step, 1), 300 // step, max(HOUR // step, 1)
+    for lag in range(DAYS_BACK):
+        after = slot - (lag + 1) * per_day + 1
+        days[lag] = mean_before(load, after + near, 2 * near + 1) if after < len(load) else np.nan
+        smooth[lag] = mean_before(load, after + hour, 2 * hour + 1) + 0 * days[lag]
+        whole_days[lag] = mean_before(load, after + per_day // 2, per_day | 1) + 0 * days[lag]
+    centre, usual_day = or_else(median(days, 0, 1, spare), level), mean(whole_days)
+    same_weekday = median(smooth, 6, 7, spare) - centre
+    for lag in range(DAYS_BACK):
+        days[lag] -= centre
+        smooth[lag] -= centre
+        whole_days[lag] -= usual_day
+    return centre, same_weekday
+
+
+@kernel
+def _of_any_slot(
+    degrees: Floats,
+    size: int,
+    step: int,
+    date: int,
+    levels: Floats,
+    earlier: Floats,
+    likeness: Floats,
+) -> tuple[Singles, Singles, Floats, Floats]:
+    """Return the keys and suggestions that all slots share, with the others left at 0.
+
+    Also return each span's mean offset from the past days, and how much warmer it lately was.
+    """
+    keys = np.zeros((DAYS_BACK, KEYS), np.float32)
+    suggested = np.zeros((DAYS_BACK, SUGGESTIONS), np.float32)
+    offsets, means, lately = np.empty(earlier.shape), np.empty(len(earlier)), np.empty(DAYS_BACK)
+    for span in range(len(earlier)):
+        for lag in range(DAYS_BACK):
+            offsets[span, lag] = levels[span] - earlier[span, lag]
+            suggested[lag, 3 + span] = _fed(offsets[span, lag])
+        means[span] = mean(offsets[span])
+    per_day, width = max(DAY // step, 1), max(THERMAL_LAG // step, 1)
+    for lag in range(DAYS_BACK):
+        back, key = lag + 1, keys[lag]
+        then = mean_before(degrees, size - back * per_day, width)
+        lately[lag] = mean_before(degrees, size, width) - then
+        key[0], key[2] = np.log(back / 7), back % 7 == 0
+        key[4] = (date % 7 >= 5) == ((date - back) % 7 >= 5)
+        for place, row in enumerate((0, 1, 3, 4)):
+            key[9 + place] = _fed(likeness[row, lag])
+        key[13] = _fed(log_ratio(abs(offsets[0, lag])))
+        key[14] = _fed(log_ratio(abs(offsets[2, lag])))
+        key[15] = np.isnan(offsets[0, lag])
+    return keys, suggested, means, lately
+
+
+@kernel
+def _inputs(
+    load: Floats,
+    usual_errors: Floats,
+    habits: Floats,
+    levels: Floats,
+    earlier: Floats,
+    likeness: Floats,
+    last: float,
+    magnitude: float,
+    step: int,
+    degrees: Floats,
+    local_time: int,
+    ahead: Ints,
+) -> tuple[Bools, Singles, Singles, Singles, Singles, Floats, Floats]:
+    size, per_day, width = len(load) - 1, max(DAY // step, 1), max(THERMAL_LAG // step, 1)
+    start_date, count = (local_time - step) // DAY + FIRST_WEEKDAY, len(ahead)
+    shared_keys, shared_suggested, offsets, lately = _of_any_slot(
+        degrees, size, step, start_date, levels, earlier, likeness
+    )
+    known, centres, units = np.empty((count, DAYS_BACK), np.bool_), np.empty(count), np.empty(count)
+    keys = np.empty((count, DAYS_BACK, KEYS), np.float32)
+    suggested = np.empty((count, DAYS_BACK, SUGGESTIONS), np.float32)
+    terms, context = np.empty((count, TERMS), np.float32), np.empty((count, CONTEXT), np.float32)
+    rows, start_angle = np.empty((4, DAYS_BACK)), 2 * np.pi * local_time / DAY
+    days, smooth, whole_days, others = rows[0], rows[1], rows[2], rows[3]
+    for at in range(count):
+        slot, time = size + ahead[at], local_time + step * ahead[at]
+        date, angle = time // DAY + FIRST_WEEKDAY, time % DAY * (2 * np.pi / DAY)
+        centre, same_weekday = _past_days(load, step, slot, levels[-2], rows)
+        for lag in range(DAYS_BACK):
+            others[lag] = mean_before(degrees, slot + 1 - (lag + 1) * per_day, width)
+        # The slot's own temperature, and the load that a degree brings at its time of day
+        own, response = mean_before(degrees, slot + 1, width), slope(others, smooth, 0.1)
+        spread, seen, has_weather = mean_distance(days, 0.0), 0, False
+        for lag in range(DAYS_BACK):
+            for place in range(KEYS):
+                keys[at, lag, place] = shared_keys[lag, place]
+            for place in range(SUGGESTIONS):
+                suggested[at, lag, place] = shared_suggested[lag, place]
+            warmer = or_else(own - others[lag], lately[lag])  # the latest difference may last
+            known[at, lag] = not np.isnan(days[lag])
+            seen, has_weather = seen + known[at, lag], has_weather or not np.isnan(warmer)
+            keys[at, lag, 1] = seen == 1
+            keys[at, lag, 3] = (date % 7 >= 5) == ((date - lag - 1) % 7 >= 5)
+            keys[at, lag, 5] = _fed(log_ratio(abs(smooth[lag] - same_weekday) / (spread + 0.03)))
+            keys[at, lag, 6] = _fed(log_ratio(abs(days[lag]) / (spread + 0.03)))
+            keys[at, lag, 7] = _fed(np.arcsinh(days[lag] / (spread + 0.03)))
+            keys[at, lag, 8] = _fed(np.arcsinh(whole_days[lag]))
+            keys[at, lag, 16] = min(_fed(abs(warmer)), 4.0)
+            for place in range(3):
+                suggested[at, lag, place] = _fed(rows[place, lag])
+            suggested[at, lag, 8] = _fed(response * warmer)
+            suggested[at, lag, 9] = _fed(response * lately[lag])
+            suggested[at, lag, 10] = _fed(abs(days[lag]))
+
+        lead = np.log(ahead[at] + 1)
+        change = interpolated(lead, usual_errors[0], usual_errors[1])
+        drift = interpolated(lead, usual_errors[0], usual_errors[2])
+        centres[at], units[at] = centre, min(max(min(change, drift), 0.02), 2.0)
+        for place in range(len(levels)):
+            terms[at, place] = _fed(levels[place] - centre)
+        terms[at, 6], terms[at, 10] = _fed(same_weekday), _fed(drift)
+        for place in range(3):
+            # How much of a day's departure at the forecast's start was still there at this time
+            lasting = slope(earlier[2 * place], days, 0.05)
+            terms[at, 7 + place] = _fed(lasting * offsets[2 * place])
+            context[at, 25 + place] = min(max(lasting, -2.0), 2.0)
+        for place in range(len(habits)):
+            context[at, place] = _fed(habits[place])
+        before_lasting = (
+            likeness[2, 0],
+            likeness[5, 0],
+            np.log((ahead[at] + 1) * step / (4 * HOUR)) / 2,
+            lead / 3,
+            1.0 * (date == start_date),
+            np.sin(angle),
+            np.cos(angle),
+            np.cos(start_angle),
+            np.sin(start_angle),
+            1.0 * (date % 7 >= 5),
+            1.0 * (start_date % 7 >= 5),
+            np.log1p(seen) / 2,
+            log_ratio(change),
+            log_ratio(drift),
+            log_ratio(spread),
+            log_ratio(mean_distance(earlier[0], mean(earlier[0]))),
+        )
+        after_lasting = (
+            np.arcsinh((centre + last) / (magnitude + 1e-6)),
+            np.arcsinh(last / (magnitude + 1e-6)),
+            np.log1p(magnitude) / 3,
+            1.0 - np.isnan(own),
+            1.0 * has_weather,
+        )
+        for place in range(len(before_lasting)):
+            context[at, len(habits) + place] = _fed(before_lasting[place])
+        for place in range(len(after_lasting)):
+            context[at, 28 + place] = _fed(after_lasting[place])
+    return known, keys, suggested, terms, context, centres, units
 
 
 def inputs_for(past: Past, temperature: Floats, local_time: int, ahead: Ints) -> Inputs:
@@ -57,91 +212,9 @@ def inputs_for(past: Past, temperature: Floats, local_time: int, ahead: Ints) ->
 
     `local_time` is that first slot's, in seconds since 1970 on the local clock.
     """
-    step, slots = past.step, past.size + ahead[:, None]
-    earlier = slots - LAGS * past.per_day
-    days = np.where(earlier < past.size, past.load.around(earlier, 300 // step), np.nan)
-    known = ~np.isnan(days)
-    smooth = past.load.around(earlier, past.slots(HOUR)) + 0 * days
-    whole_days = past.load.around(earlier, past.per_day // 2) + 0 * days
-    centre = or_else(row_medians(days), past.levels[-2])
-    same_weekday = row_medians(smooth[:, 6::7])
-    days, smooth, same_weekday = days - centre, smooth - centre, same_weekday - centre
-    whole_days -= row_means(whole_days)
-
-    times = local_time + step * ahead[:, None]
-    dates, angle = times // DAY, times % DAY * (2 * np.pi / DAY)
-    weekdays = (dates + FIRST_WEEKDAY - np.r_[0, LAGS]) % 7
-    weekend, start_date = weekdays >= 5, (local_time - step) // DAY + FIRST_WEEKDAY
-    started_resting = start_date % 7 >= 5
-    warmer, lately, response, has_own = _weather(past, temperature, slots, earlier, smooth)
-    spread = row_means(np.abs(days))
-    # How much of a day's departure at the forecast's start was still there at the slot's time
-    lasting = [row_slopes(past.earlier[span] + 0 * days, days, 0.05) for span in (0, 2, 4)]
-    offsets = row_means(past.offsets)[:, 0]
-    change, drift = (error[:, None] for error in past.usual_errors(ahead + 1))
-
-    keys = [
-        np.log(LAGS / 7),
-        known.cumsum(axis=1) == 1,
-        LAGS % 7 == 0,
-        weekend[:, :1] == weekend[:, 1:],
-        started_resting == ((start_date - LAGS) % 7 >= 5),
-        log_ratio(np.abs(smooth - same_weekday) / (spread + 0.03)),
-        log_ratio(np.abs(days) / (spread + 0.03)),
-        np.arcsinh(days / (spread + 0.03)),
-        np.arcsinh(whole_days),
-        *(past.likeness[place] for place in (0, 1, 3, 4)),
-        *log_ratio(np.abs(past.offsets[[0, 2]])),
-        np.isnan(past.offsets[0]),
-        np.minimum(np.abs(warmer), 4),
-    ]
-    suggested = [
-        days,
-        smooth,
-        whole_days,
-        *past.offsets,
-        response * warmer,
-        response * lately,
-        np.abs(days),
-    ]
-    terms = [
-        *(past.levels[:, None, None] - centre),
-        same_weekday,
-        *(slope * offsets[span] for slope, span in zip(lasting, (0, 2, 4), strict=True)),
-        drift,
-    ]
-    context = [
-        *past.habits,
-        past.likeness[2][0],
-        past.likeness[5][0],
-        np.log((ahead[:, None] + 1) * step / (4 * HOUR)) / 2,
-        np.log(ahead[:, None] + 1) / 3,
-        dates == (local_time - step) // DAY,
-        np.sin(angle),
-        np.cos(angle),
-        np.cos(2 * np.pi * local_time / DAY),
-        np.sin(2 * np.pi * local_time / DAY),
-        weekend[:, :1],
-        started_resting,
-        np.log1p(known.sum(axis=1, keepdims=True)) / 2,
-        log_ratio(change),
-        log_ratio(drift),
-        log_ratio(spread),
-        log_ratio(row_means(np.abs(past.earlier[:1] - row_means(past.earlier[:1])))),
-        *np.clip(lasting, -2, 2),
-        np.arcsinh((centre + past.last / past.scale) / (past.magnitude + 1e-6)),
-        np.arcsinh(past.last / past.scale / (past.magnitude + 1e-6)),
-        np.log1p(past.magnitude) / 3,
-        has_own,
-        ~np.isnan(warmer).all(axis=1, keepdims=True),
-    ]
-    unit = np.minimum(change, drift)[:, 0].clip(0.02, 2)
+    degrees = running_totals(np.ascontiguousarray(temperature, float), 0.0, DEGREES)
+    state = past.load, past.usual_errors, past.habits, past.levels, past.earlier, past.likeness
+    last = past.last / past.scale
     return Inputs(
-        known,
-        _stack(days.shape, keys),
-        _stack(days.shape, suggested),
-        _stack(slots.shape, terms)[:, 0],
-        _stack(slots.shape, context)[:, 0],
-        centre[:, 0],
-        unit,
+        *_inputs(*state, last, past.magnitude, past.step, degrees, int(local_time), ahead)
     )

@@ -2,11 +2,19 @@
 
 import numpy as np
 
-from stream.models.arrays import Floats, Ints
-from stream.models.forecaster.windows import Windows, or_else, row_means
+from stream.models.arrays import Floats
+from stream.models.forecaster.windows import (
+    mean,
+    mean_before,
+    mean_distance,
+    or_else,
+    running_totals,
+)
+from stream.models.jit import kernel
 
 HOUR, DAY = 3600, 86_400
-LAGS = np.arange(1, 29)  # days back; the cleaner keeps four weeks
+DAYS_BACK = 28  # the cleaner keeps four weeks
+LAGS = np.arange(1, DAYS_BACK + 1)
 # The latest readings are averaged over these spans: (seconds, fewest slots).
 RECENT = ((0, 1), (900, 2), (HOUR, 3), (4 * HOUR, 4), (DAY, 7))
 # Changes are measured over these leads, likewise, and interpolated between them.
@@ -16,74 +24,100 @@ SAMPLED_DAYS = 14  # older habits may have changed
 FINEST_SCALE = 1e-5  # of the magnitude; readings are stored with seven digits
 
 
-def log_ratio(size: Floats) -> Floats:
+@kernel
+def log_ratio(size: float) -> float:
     """Return the log of a size that is usually near 1, and 0 where it is unknown."""
-    return or_else(np.log(size + 0.03))
+    return or_else(np.log(size + 0.03), 0.0)
+
+
+@kernel
+def _usual_moves(values: Floats, step: int) -> tuple[float, float, Floats, Floats]:
+    """Return the scale, the magnitude in it, the usual errors at each lead, and the habits."""
+    size, per_day, last = len(values), max(DAY // step, 1), values[-1]
+    reach = min(size, SAMPLED_DAYS * max(per_day, 2))
+    stride, raw = reach // SAMPLED_SLOTS | 1, running_totals(values, last, 1.0)
+    count = (reach + stride - 1) // stride
+    today, departures, moved = np.empty(count), np.empty(count), np.empty((2, count))
+    for i in range(count):
+        stop = size - i * stride
+        today[i] = mean_before(raw, stop, 1)
+        departures[i] = today[i] - mean_before(raw, stop - per_day, 1)
+        moved[0, i] = today[i] - mean_before(raw, stop - 7 * per_day, 1)
+    spread, magnitude = mean_distance(today, mean(today)), mean_distance(today, -last)
+    daily, weekly = mean_distance(departures, 0.0), mean_distance(moved[0], 0.0)
+    # The usual change from one day to the next is the unit, since the errors are of its size.
+    usual = spread if np.isnan(daily) else max(daily, 0.02 * spread)
+    scale = max(max(usual, FINEST_SCALE * magnitude), 1e-30)
+
+    errors = np.empty((3, len(LEADS)))
+    for place, (seconds, fewest) in enumerate(LEADS):
+        lead = max(seconds // step, fewest)
+        for i in range(count):
+            stop = size - i * stride - lead
+            earlier = mean_before(raw, stop, 1)
+            moved[0, i] = earlier - today[i]
+            moved[1, i] = earlier - mean_before(raw, stop - per_day, 1) - departures[i]
+        change = or_else(mean_distance(moved[0], 0.0) / scale, 1.0)
+        drift = or_else(mean_distance(moved[1], 0.0) / scale / 2**0.5, change)
+        errors[0, place], errors[1, place], errors[2, place] = np.log(lead), change, drift
+
+    habits = np.empty(9)
+    sizes = spread / scale, weekly / scale, errors[2, 0], errors[2, 2], errors[2, 3]
+    for place in range(len(sizes)):
+        habits[place] = log_ratio(sizes[place])
+    habits[5], habits[6] = np.isnan(daily), np.isnan(weekly)
+    habits[7], habits[8] = np.log(step / 1800) / 2, np.log(size * step / (7 * DAY)) / 2
+    return scale, magnitude / scale, errors, habits
+
+
+@kernel
+def _mismatch(load: Floats, per_day: int, span: int, likeness: Floats) -> None:
+    """Write how far each past day was from the latest span: in values, in shape, and overall."""
+    size, width = len(load) - 1, max(span // 24, 1)
+    count = (span + width - 1) // width
+    latest, apart = np.empty(count), np.empty(count)
+    for cell in range(count):
+        latest[cell] = mean_before(load, size - cell * width, width)
+    for lag in range(DAYS_BACK):
+        for cell in range(count):
+            stop = size - (lag + 1) * per_day - cell * width
+            apart[cell] = mean_before(load, stop, width) - latest[cell]
+        likeness[0, lag] = mean_distance(apart, 0.0)
+        likeness[1, lag] = mean_distance(apart, mean(apart))
+    in_values, in_shape = mean(likeness[0]), mean(likeness[1])
+    for lag in range(DAYS_BACK):
+        likeness[0, lag] = log_ratio(likeness[0, lag] / (in_values + 1e-6))
+        likeness[1, lag] = log_ratio(likeness[1, lag] / (in_shape + 1e-6))
+        likeness[2, lag] = log_ratio(in_shape)
+
+
+@kernel
+def _latest_state(load: Floats, step: int) -> tuple[Floats, Floats, Floats]:
+    size, per_day = len(load) - 1, max(DAY // step, 1)
+    levels, earlier = np.empty(len(RECENT) + 1), np.empty((len(RECENT), DAYS_BACK))
+    for place, (seconds, fewest) in enumerate(RECENT):
+        span = max(seconds // step, fewest)
+        levels[place] = mean_before(load, size, span)
+        for lag in range(DAYS_BACK):
+            earlier[place, lag] = mean_before(load, size - (lag + 1) * per_day, span)
+    levels[-1] = mean_before(load, size, 7 * span)
+    likeness = np.empty((6, DAYS_BACK))
+    _mismatch(load, per_day, max(4 * HOUR // step, 3), likeness[:3])
+    _mismatch(load, per_day, max(DAY // step, 7), likeness[3:])
+    return levels, earlier, likeness
 
 
 class Past:
-    """`values` must end with a known reading. `load` is measured from it, in units of `scale`."""
+    """`values` must end with a known reading. The load is measured from it, in units of `scale`.
+
+    `usual_errors` has three rows: the log of each of LEADS, how far the load moves in that time,
+    and how far its departure from yesterday does. `levels` are the means over RECENT and a week,
+    and `earlier` has each past day's over RECENT, at this time of day: (span, lag).
+    """
 
     def __init__(self, values: Floats, step: int) -> None:
-        self.step, self.size, self.per_day = step, len(values), max(DAY // step, 1)
-        self.last = float(values[-1])
-        raw, now = Windows(values - self.last), np.array([self.size])
-        reach = min(self.size, SAMPLED_DAYS * max(self.per_day, 2))
-        stops = np.arange(self.size, self.size - reach, -(reach // SAMPLED_SLOTS | 1))
-        self._leads = np.array([self.slots(*lead) for lead in LEADS])
-        shifted = stops - np.r_[0, self._leads][:, None]
-        today, yesterday = (raw.before(shifted - lag, 1) for lag in (0, self.per_day))
-        last_week = raw.before(stops - 7 * self.per_day, 1)
-
-        sample, level = today[:1], row_means(today[:1])
-        spread, daily, weekly = row_means(
-            np.abs(
-                sample - np.vstack([np.broadcast_to(level, sample.shape), yesterday[0], last_week])
-            )
-        )[:, 0]
-        magnitude = float(row_means(np.abs(sample + self.last))[0, 0])
-        # The usual change from one day to the next is the unit, since the errors are of its size.
-        usual = spread if np.isnan(daily) else max(daily, 0.02 * spread)
-        self.scale = max(float(usual), FINEST_SCALE * magnitude, 1e-30)
-        self.load = Windows((values - self.last) / self.scale)
-        self.magnitude = magnitude / self.scale
-
-        departures = today - yesterday
-        changes = row_means(np.abs(today[1:] - today[0]))[:, 0] / self.scale
-        drifts = row_means(np.abs(departures[1:] - departures[0]))[:, 0] / self.scale / 2**0.5
-        self._changes = or_else(changes, 1.0)
-        self._drifts = or_else(drifts, self._changes)
-        self.habits = np.r_[
-            log_ratio(np.r_[spread / self.scale, weekly / self.scale, self._drifts[[0, 2, 3]]]),
-            np.isnan(daily),
-            np.isnan(weekly),
-            np.log(step / 1800) / 2,
-            np.log(self.size * step / (7 * DAY)) / 2,
-        ]
-
-        spans = [self.slots(*span) for span in RECENT]
-        stops = self.size - self.per_day * np.r_[0, LAGS]
-        means = np.array([self.load.before(stops, span) for span in spans])
-        self.levels = np.r_[means[:, 0], self.load.before(now, 7 * spans[-1])]
-        self.earlier = means[:, 1:]  # (span, lag): each past day's level at this time of day
-        self.offsets = means[:, :1] - self.earlier
-        self.likeness = [*self._mismatch(stops, 4 * HOUR, 3), *self._mismatch(stops, DAY, 7)]
-
-    def slots(self, seconds: int, fewest: int = 1) -> int:
-        return max(seconds // self.step, fewest)
-
-    def _mismatch(self, stops: Ints, seconds: int, fewest: int) -> list[Floats]:
-        """Return how far each past day was from the latest span, in its values and its shape."""
-        span = self.slots(seconds, fewest)
-        width = max(span // 24, 1)
-        cells = self.load.before(stops[:, None] - np.arange(0, span, width), width)
-        apart = cells[1:] - cells[0]
-        sizes = [row_means(np.abs(each)).T for each in (apart, apart - row_means(apart))]
-        return [log_ratio(size / (row_means(size) + 1e-6))[0] for size in sizes] + [
-            np.broadcast_to(log_ratio(row_means(sizes[1]))[0], len(LAGS))
-        ]
-
-    def usual_errors(self, leads: Ints) -> tuple[Floats, Floats]:
-        """Return how far the load, and its departure from yesterday, move in `leads` slots."""
-        places = np.log(leads), np.log(self._leads)
-        return np.interp(*places, self._changes), np.interp(*places, self._drifts)
+        values = np.ascontiguousarray(values, float)
+        self.step, self.last = step, float(values[-1])
+        self.scale, self.magnitude, self.usual_errors, self.habits = _usual_moves(values, step)
+        self.load = running_totals(values, self.last, self.scale)
+        self.levels, self.earlier, self.likeness = _latest_state(self.load, step)

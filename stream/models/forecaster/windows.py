@@ -1,74 +1,87 @@
-"""Means and medians that leave out what is unknown."""
+"""Means, medians and slopes that leave out what is unknown."""
 
 import numpy as np
 
-from stream.models.arrays import Floats, Ints
+from stream.models.arrays import Floats
 from stream.models.jit import kernel
 
 
 @kernel
-def _running_totals(values: Floats) -> Floats:
-    totals = np.zeros((len(values) + 1, 2))  # of the known values, and their count
-    for i, value in enumerate(values):
-        known = np.isfinite(value)
-        totals[i + 1, 0] = totals[i, 0] + (value if known else 0.0)
-        totals[i + 1, 1] = totals[i, 1] + known
+def running_totals(values: Floats, origin: float, unit: float) -> Floats:
+    """Return the sum and the count of the known values before each slot, from `origin`."""
+    totals = np.empty((len(values) + 1, 2))
+    total = count = totals[0, 0] = totals[0, 1] = 0.0
+    for i in range(len(values)):
+        value = (values[i] - origin) / unit
+        if np.isfinite(value):
+            total, count = total + value, count + 1
+        totals[i + 1, 0], totals[i + 1, 1] = total, count
     return totals
 
 
 @kernel
-def _means(totals: Floats, stops: Ints, width: int) -> Floats:
-    means, size = np.empty(len(stops)), len(totals) - 1
-    for i, stop in enumerate(stops):
-        first, last = min(max(stop - width, 0), size), min(max(stop, 0), size)
-        means[i] = (totals[last, 0] - totals[first, 0]) / (totals[last, 1] - totals[first, 1])
-    return means
+def mean_before(totals: Floats, stop: int, width: int) -> float:
+    """Return the mean over a span, in constant time. It is NaN if nothing there is known.
 
-
-class Windows:
-    """A series' mean over any span, in constant time. It is NaN if nothing there is known.
-
-    >>> Windows(np.array([1, np.nan, 3, 5])).before(np.array([0, 2, 4]), width=3).tolist()
-    [nan, 1.0, 4.0]
+    >>> float(mean_before(running_totals(np.array([1, np.nan, 3, 5]), 0.0, 1.0), stop=4, width=3))
+    4.0
     """
-
-    def __init__(self, values: Floats) -> None:
-        self._totals = _running_totals(np.ascontiguousarray(values, float))
-
-    def before(self, stops: Ints, width: int) -> Floats:
-        return _means(self._totals, stops.ravel(), width).reshape(stops.shape)
-
-    def around(self, slots: Ints, reach: int) -> Floats:
-        return self.before(slots + reach + 1, 2 * reach + 1)
-
-
-def or_else(values: Floats, default: Floats | float = 0.0) -> Floats:
-    return np.where(np.isnan(values), default, values)
+    size = len(totals) - 1
+    first, last = min(max(stop - width, 0), size), min(max(stop, 0), size)
+    count = totals[last, 1] - totals[first, 1]
+    return float((totals[last, 0] - totals[first, 0]) / count) if count else np.nan
 
 
 @kernel
-def row_means(rows: Floats) -> Floats:
-    """Return the mean of what is known in each row, as a column."""
-    means = np.empty((len(rows), 1))
-    for i in range(len(rows)):
-        total, count = 0.0, 0.0
-        for j in range(rows.shape[1]):
-            if not np.isnan(rows[i, j]):
-                total, count = total + rows[i, j], count + 1
-        means[i, 0] = total / count
-    return means
+def or_else(value: float, default: float) -> float:
+    return default if np.isnan(value) else value
 
 
-def row_medians(rows: Floats) -> Floats:
-    """Return the median of what is known in each row, as a column."""
-    ordered, counts = np.sort(rows), (~np.isnan(rows)).sum(axis=1)
-    each = np.arange(len(rows))
-    middle: Floats = ordered[each, (counts - 1) // 2] + ordered[each, counts // 2]
-    return middle[:, None] / 2
+@kernel
+def mean(values: Floats) -> float:
+    total, count = 0.0, 0
+    for i in range(len(values)):
+        if not np.isnan(values[i]):
+            total, count = total + values[i], count + 1
+    return total / count if count else np.nan
 
 
-def row_slopes(causes: Floats, effects: Floats, ridge: float) -> Floats:
-    """Return each row's regression of `effects` on `causes`, shrunk by a variance of `ridge`."""
-    causes = causes + 0 * effects  # unknown wherever either is
-    causes = causes - row_means(causes)
-    return or_else(row_means(causes * effects) / (row_means(causes * causes) + ridge))
+@kernel
+def mean_distance(values: Floats, centre: float) -> float:
+    total, count = 0.0, 0
+    for i in range(len(values)):
+        distance = abs(values[i] - centre)
+        if not np.isnan(distance):
+            total, count = total + distance, count + 1
+    return total / count if count else np.nan
+
+
+@kernel
+def median(values: Floats, first: int, stride: int, ordered: Floats) -> float:
+    """Return that of `values[first::stride]`, which are few. They are sorted into `ordered`."""
+    count = 0
+    for i in range(first, len(values), stride):
+        if not np.isnan(values[i]):
+            place, count = count, count + 1
+            while place and ordered[place - 1] > values[i]:
+                ordered[place] = ordered[place - 1]
+                place -= 1
+            ordered[place] = values[i]
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else np.nan
+
+
+@kernel
+def slope(causes: Floats, effects: Floats, ridge: float) -> float:
+    """Return the regression of `effects` on `causes`, shrunk by a variance of `ridge`."""
+    total, count, covariance, variance = 0.0, 0, 0.0, 0.0
+    for i in range(len(causes)):
+        if not np.isnan(causes[i] + effects[i]):
+            total, count = total + causes[i], count + 1
+    if not count:
+        return 0.0
+    centre = total / count
+    for i in range(len(causes)):
+        if not np.isnan(causes[i] + effects[i]):
+            cause = causes[i] - centre
+            covariance, variance = covariance + cause * effects[i], variance + cause * cause
+    return covariance / count / (variance / count + ridge)

@@ -9,7 +9,7 @@ from stream.lab.scoring import gap_scores
 from stream.lab.scoring.trial import short_gap_trial, sound_readings
 from stream.lab.simulators.load import simulate_load
 from stream.models.bert_pin import candidates, published, runtimes, torch_inpainter
-from stream.models.bert_pin.gap_filler import tilted_forecast
+from stream.models.bert_pin.gap_filler import tilted_forecasts
 from stream.models.bert_pin.gap_window import Gap
 from stream.models.bert_pin.network import BertPin, quantiles, soft_bins
 from stream.models.bert_pin.numpy_inpainter import PlainInpainter
@@ -74,7 +74,7 @@ def test_the_forecaster_has_a_share_in_a_fill_only_if_the_model_says_so():
     weights, (gap,) = load_weights("inpaint"), gaps(4 * 3600, 1)
     (blended,) = PlainInpainter(weights).fill([gap])
     (alone,) = PlainInpainter(replace(weights, notes={})).fill([gap])
-    assert blended[1] == pytest.approx(0.7 * alone[1] + 0.3 * tilted_forecast(gap, gap.local_time))
+    assert blended[1] == pytest.approx(0.7 * alone[1] + 0.3 * tilted_forecasts([gap])[0])
     assert np.diff(blended, axis=0) == pytest.approx(np.diff(alone, axis=0))
 
 

@@ -6,10 +6,13 @@ from stream.files.weights import load_weights
 from stream.lab.simulators.load import simulate_load
 from stream.lab.training.outage_examples import outages
 from stream.lab.training.train_forecast import Forecaster, gather, train_forecast
-from stream.models.forecaster.forecast import forecast, shipped_tensors
+from stream.models.forecaster.forecast import Outage, forecast, forecast_all, shipped_tensors
+from stream.models.forecaster.inputs import inputs_for
 from stream.models.forecaster.network import run_network
+from stream.models.forecaster.past import Past
 from stream.planning.load import MONDAY
 from stream.timestamps import DAY
+from tests.models.forecaster import naive
 
 NONE = np.empty(0)
 
@@ -116,3 +119,30 @@ def test_a_little_training_beats_the_median_of_the_past_days():
     ]
     ours, centre = np.median(misses, axis=(0, 2))
     assert ours < 0.9 * centre
+
+
+def holed(step, days):
+    """Return outages whose past has holes, and whose temperature ends at any time."""
+    load, rng, found = feeder(step, days), np.random.default_rng(step), []
+    for size in 1, 2, *rng.integers(3, len(load.values), 10):
+        values = np.where(rng.random(size) < rng.choice([0, 0.3]), np.nan, load.values[:size])
+        values[-1], weather = load.values[size], load.temperature[: rng.integers(2 * size)]
+        found.append(Outage(values, weather, step, MONDAY + int(size) * step, 60))
+    return found
+
+
+@pytest.mark.parametrize(("step", "days"), [(60, 3), (900, 35), (3600, 35), (DAY, 60)])
+def test_the_compiled_inputs_are_the_plain_ones(step, days):
+    for values, weather, _, local_time, _ in holed(step, days):
+        asked = weather, local_time, np.array([0, 1, 7, 100, 700])
+        with np.errstate(invalid="ignore"):
+            plain = naive.inputs_for(naive.Past(values, step), *asked)
+        for ours, theirs in zip(inputs_for(Past(values, step), *asked), plain, strict=True):
+            # Where NumPy has logarithms of its own, as with AVX-512, their last bit may differ.
+            np.testing.assert_allclose(ours, theirs, rtol=2e-7 if ours.itemsize == 4 else 1e-14)
+
+
+def test_a_forecast_does_not_depend_on_the_rest_of_its_batch():
+    batch = [*holed(900, 35), Outage(np.full(3, np.nan), NONE, 900, MONDAY, 4), *holed(60, 3)]
+    alone = [forecast(*outage) for outage in batch]
+    assert np.array_equal(np.hstack(forecast_all(batch)), np.hstack(alone), equal_nan=True)
