@@ -121,7 +121,7 @@ def train_soc(
     cuts = [(run, int(cut)) for run in runs for cut in np.linspace(0, len(run), 8)[1:-1]]
     runs = [*runs, *runs, *(run[cut : cut + len(run) // 3 + 1] for run, cut in cuts)]
     windows = _Windows(runs, scale, network.receptive_field, seed)
-    if not network.traits.any():
+    if not start_from.tensors["traits"].any():
         known = torch.tensor(traits_of(FleetSpec()), dtype=torch.float32)
         network.traits.data.copy_(known)
 
