@@ -149,6 +149,10 @@ class Estimate(Struct, gc=False):
     baseline_kw: float | None = None
     room_up_kwh: float | None = None
     room_down_kwh: float | None = None
+    valid_until: datetime | None = None  # do not steer by it from then on; null before version 0.2
+    # The least and the most mean power that it can hold for the next 15 minutes, once learnt.
+    min_kw: float | None = None
+    max_kw: float | None = None
 
 
 class GapRequest(Struct, frozen=True):

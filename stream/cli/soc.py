@@ -19,6 +19,7 @@ from stream.timestamps import iso
 
 CHUNK = 2000
 BATTERY_COLUMNS = ("capacity_kwh", "baseline_kw", "room_up_kwh", "room_down_kwh")
+OFFER_COLUMNS = ("min_kw", "max_kw")
 
 
 def register(commands: Commands) -> None:
@@ -28,6 +29,9 @@ def register(commands: Commands) -> None:
     parser.add_argument("--model", metavar="M", help="from `train soc` (default the shipped one)")
     parser.add_argument(
         "--battery", action="store_true", help="add the fleet's capacity, baseline and room"
+    )
+    parser.add_argument(
+        "--offers", action="store_true", help="add the least and most power for 15 minutes"
     )
     add_config(parser)
 
@@ -52,8 +56,9 @@ def soc(arguments: Namespace) -> None:
         for done in range(0, len(ticks), CHUNK):
             push_together(((fleets[tick.fleet], tick) for tick in ticks[done : done + CHUNK]), out)
             report(done, len(ticks))
-    if arguments.battery:
-        names = ("soc", "low", "high", "quality", *BATTERY_COLUMNS)
+    wants_offers = getattr(arguments, "offers", False)  # a released caller does not give it
+    if more := BATTERY_COLUMNS * arguments.battery + OFFER_COLUMNS * wants_offers:
+        names = ("soc", "low", "high", "quality", *more)
         rows = ((e.fleet, iso(e.ts), *attrgetter(*names)(e)) for e in out.estimates)
         write_csv(arguments.output, ("fleet", "timestamp", *names), rows)
     else:
@@ -66,10 +71,16 @@ def soc(arguments: Namespace) -> None:
             "These ticks are unlike the model's training data. Declare the fleet's `devices` in "
             "the settings, add a `soc_reported` column, or use `gridsieve train soc`."
         )
+    if faults := [a for a in out.alerts if a.kind == "bad_ticks" and a.state == "firing"]:
+        first = faults[0]
+        say(
+            f"Stretches of faulty ticks: {len(faults):,}. The first is of {first.source}, at "
+            f"{iso(first.start)}. {first.message}."
+        )
     reports = [tick.soc_reported for tick in ticks if tick.soc_reported is not None]
     if impossible := sum(not 0 <= report <= 1 for report in reports):
         say(f"Ignored {impossible:,} of {len(reports):,} reports: `soc_reported` runs from 0 to 1.")
-    if arguments.battery and not any(estimate.capacity_kwh for estimate in out.estimates):
+    if more and not any(estimate.capacity_kwh for estimate in out.estimates):
         say(
             "The battery columns are empty. They need power in kW, and some hours in which "
             "the fleet charges and drains."

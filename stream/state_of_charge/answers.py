@@ -10,6 +10,7 @@ from stream.state_of_charge.virtual_battery import Battery
 
 KEPT = 128  # ticks; at least the network's receptive field
 QUALITIES: tuple[SocQuality, ...] = get_args(SocQuality)
+FAULT = len(QUALITIES)  # a fault is stored in multiples of this, added to the quality
 Changes = list[tuple[float, Battery | None]]
 
 
@@ -25,15 +26,21 @@ def as_share(soc: float) -> float:
     return round(soc * 1e5) / 1e5 if 0 < soc < 1 else float(soc >= 1)
 
 
+def _answer(soc: float, low: float, high: float, code: float) -> Answer:
+    return Answer(soc, low, high, QUALITIES[int(code) % FAULT])
+
+
 class Answers:
     def __init__(self) -> None:
-        self._rows = np.full((KEPT, 5), np.nan)  # time, soc, low, high, quality
+        self._rows = np.full((KEPT, 5), np.nan)  # time, soc, low, high, quality and fault
         self._changes: Changes = []  # the battery changes only about once a minute
         self.battery: Battery | None = None  # the latest
 
-    def add(self, number: int, ts: float, answer: Answer, battery: Battery | None) -> None:
+    def add(
+        self, number: int, ts: float, answer: Answer, battery: Battery | None, fault: int
+    ) -> None:
         soc, low, high, quality = answer
-        self._rows[number % KEPT] = ts, soc, low, high, QUALITIES.index(quality)
+        self._rows[number % KEPT] = ts, soc, low, high, QUALITIES.index(quality) + FAULT * fault
         if battery != self.battery:
             self._changes.append((ts, battery))
             while len(self._changes) > 1 and ts - self._changes[1][0] > KEPT * TICK_SECONDS:
@@ -41,8 +48,14 @@ class Answers:
             self.battery = battery
 
     def at(self, ts: float) -> Answer:
-        _, soc, low, high, quality = self._rows[np.nanargmin(abs(self._rows[:, 0] - ts))].tolist()
-        return Answer(soc, low, high, QUALITIES[int(quality)])
+        return _answer(*self._nearest(ts)[1:])
+
+    def fault_at(self, ts: float) -> int:
+        return int(self._nearest(ts)[-1]) // FAULT
+
+    def _nearest(self, ts: float) -> list[float]:
+        row: list[float] = self._rows[np.nanargmin(abs(self._rows[:, 0] - ts))].tolist()
+        return row
 
     def battery_at(self, ts: float) -> Battery | None:
         earlier = [battery for since, battery in self._changes if since < ts + TICK_SECONDS / 2]
@@ -50,7 +63,7 @@ class Answers:
 
     def in_order(self) -> list[tuple[float, Answer]]:
         rows = sorted(self._rows[~np.isnan(self._rows[:, 0])].tolist())
-        return [(ts, Answer(soc, low, high, QUALITIES[int(q)])) for ts, soc, low, high, q in rows]
+        return [(ts, _answer(*row)) for ts, *row in rows]
 
     def snapshot(self, prefix: str) -> Snapshot:
         return {f"{prefix}answers": self._rows.tobytes(), f"{prefix}batteries": pack(self._changes)}

@@ -1,6 +1,7 @@
 """The state of charge of one fleet: a tick in, an estimate out."""
 
 from collections.abc import Callable, Iterable
+from datetime import timedelta
 from typing import Self
 
 from stream.messages import Alert, Estimate, Tick
@@ -9,11 +10,16 @@ from stream.output import Output
 from stream.settings import FleetSettings
 from stream.snapshots import Snapshot, check_version, pack, unpack
 from stream.state_of_charge.answers import Answer
+from stream.state_of_charge.checks.tick_checks import FAULTS, SOUND
+from stream.state_of_charge.offers import offer
 from stream.state_of_charge.tick_sequence import PendingTick, TickSequence, answer_together
 from stream.state_of_charge.virtual_battery import Battery
 from stream.timestamps import to_datetime
 
-VERSION = 2  # format 1 lacks what `Fusion` learns, which then starts afresh
+# Format 1 lacks what `Fusion` learns, and format 2 what `TickChecks` does. They start afresh.
+VERSION = 3
+STALE_SECONDS = 30  # without a tick, after which the last estimate is too old to steer by
+VALID_FOR = timedelta(seconds=STALE_SECONDS)
 CONFIRMATIONS = 3  # ticks in a row, far from the others in time, that move the fleet there
 
 
@@ -29,7 +35,8 @@ class Estimator:
         self.fleet, self._settings, self._model = fleet, settings, model
         self._main: TickSequence | None = None
         self._stray: TickSequence | None = None  # so that one wrong timestamp costs no warm-up
-        self._alert: Alert | None = None
+        self._alert: Alert | None = None  # of a limit
+        self._fault_alert: Alert | None = None
 
     @property
     def last_ts(self) -> float:
@@ -38,11 +45,22 @@ class Estimator:
     @property
     def alerts(self) -> list[Alert]:
         """Those that are firing."""
-        return [self._alert] if self._alert else []
+        return [alert for alert in (self._alert, self._fault_alert) if alert]
+
+    @property
+    def has_bad_ticks(self) -> bool:
+        return self._fault_alert is not None
 
     @property
     def latest(self) -> Answer | None:
         return self._main.recall(self.last_ts) if self._main and self._main.progress.count else None
+
+    @property
+    def latest_estimate(self) -> Estimate | None:
+        main, ts = self._main, self.last_ts
+        if main is None or not main.progress.count:
+            return None
+        return self._estimate(ts, main.recall(ts), main.answers.battery, main.answers.fault_at(ts))
 
     def recent(self) -> list[tuple[float, Answer]]:
         """Return the latest answers, oldest first, each with its time."""
@@ -73,6 +91,8 @@ class Estimator:
             if self._stray is None or not self._stray.reaches(ts):
                 self._stray = self._new_sequence()
                 self._stray.fusion = self._main.fusion.after_silence()
+                if ts > self._main.progress.last:  # or old ticks may rightly come again
+                    self._stray.checks = self._main.checks.after_silence()
             return self._stray
         self._stray = None
         return self._main
@@ -87,15 +107,35 @@ class Estimator:
         *,
         is_new: bool,
         battery: Battery | None = None,
+        fault: int = SOUND,
     ) -> None:
-        out.estimates.append(estimate := Estimate(self.fleet, to_datetime(tick.ts), *answer))
-        if battery:
-            capacity = estimate.capacity_kwh = battery.capacity_kwh
-            estimate.baseline_kw = battery.baseline_kw
-            estimate.room_up_kwh = _room(capacity * (self._settings.soc_high - answer.soc))
-            estimate.room_down_kwh = _room(capacity * (answer.soc - self._settings.soc_low))
-        if is_new and answer.quality in ("good", "degraded"):
+        out.estimates.append(self._estimate(tick.ts, answer, battery, fault))
+        if is_new and (fault or self._fault_alert):
+            self._watch_faults(fault, answer, tick.ts, out)
+        if is_new and not fault and answer.quality in ("good", "degraded"):
             self._watch_limits(answer.soc, tick.ts, out)
+
+    def _estimate(self, ts: float, answer: Answer, battery: Battery | None, fault: int) -> Estimate:
+        (soc, low, high, quality), moment = answer, to_datetime(ts)
+        is_usable = not fault and quality in ("good", "degraded")
+        valid_until = moment + VALID_FOR if is_usable else moment
+        if not battery:
+            return Estimate(self.fleet, moment, soc, low, high, quality, valid_until=valid_until)
+        floor, ceiling, capacity = self._settings.soc_low, self._settings.soc_high, battery[0]
+        least, most = offer(battery, low - floor, ceiling - high) if is_usable else (None, None)
+        up, down = _room(capacity * (ceiling - soc)), _room(capacity * (soc - floor))
+        return Estimate(
+            self.fleet, moment, soc, low, high, quality,
+            capacity, battery.baseline_kw, up, down, valid_until, least, most,
+        )  # fmt: skip
+
+    def _watch_faults(self, fault: int, answer: Answer, ts: float, out: Output) -> None:
+        if not self._fault_alert:
+            self._fault_alert = Alert.firing(self.fleet, "bad_ticks", ts, FAULTS[fault], "critical")
+            out.alerts.append(self._fault_alert)
+        elif not fault and answer.quality != "warming_up":  # a stray tick proves nothing
+            out.alerts.append(self._fault_alert.resolved(ts, "The ticks are sound again"))
+            self._fault_alert = None
 
     def _watch_limits(self, soc: float, ts: float, out: Output) -> None:
         low, high, slack = (
@@ -119,6 +159,7 @@ class Estimator:
 
     def snapshot(self) -> Snapshot:
         sections = {"version": b"%d" % VERSION, "alert": pack(self._alert)}
+        sections["fault alert"] = pack(self._fault_alert)
         for prefix, sequence in (("", self._main), ("stray ", self._stray)):
             sections |= sequence.snapshot(prefix) if sequence else {}
         return sections
@@ -138,6 +179,8 @@ class Estimator:
         )
         if unpack(snapshot["alert"], object) is not None:
             estimator._alert = unpack(snapshot["alert"], Alert)
+        if "fault alert" in snapshot and unpack(snapshot["fault alert"], object) is not None:
+            estimator._fault_alert = unpack(snapshot["fault alert"], Alert)
         return estimator
 
 
@@ -161,9 +204,8 @@ def push_together(
         answers = answer_together(steps)
         for place, estimator, tick, step in waiting:
             try:
-                estimator.publish(
-                    tick, answers[step][0], out, is_new=True, battery=answers[step][1]
-                )
+                (answer, battery), fault = answers[step], steps[step].finding[0]
+                estimator.publish(tick, answer, out, is_new=True, battery=battery, fault=fault)
             except Exception as error:
                 failed(place, error)
         steps.clear()
@@ -177,7 +219,8 @@ def push_together(
             if sequence.progress.count and tick.ts <= sequence.progress.last:  # late or doubled
                 catch_up()
                 answer, battery = sequence.recall(tick.ts), sequence.answers.battery_at(tick.ts)
-                estimator.publish(tick, answer, out, is_new=False, battery=battery)
+                fault = sequence.answers.fault_at(tick.ts)
+                estimator.publish(tick, answer, out, is_new=False, battery=battery, fault=fault)
             else:
                 steps.extend(sequence.take(tick.ts, tick.inputs, tick.power_kw, tick.soc_reported))
                 waiting.append((place, estimator, tick, len(steps) - 1))

@@ -11,8 +11,10 @@ from stream.models.trcn.streaming import StreamingTrcn
 from stream.snapshots import Snapshot, pack, unpack, unpack_into
 from stream.state_of_charge import fleet_size
 from stream.state_of_charge import virtual_battery as kalman
+from stream.state_of_charge.offers import with_limits
 from stream.state_of_charge.power import DischargeLine, Power
 from stream.state_of_charge.reports import Reports
+from stream.state_of_charge.size_change import SizeChange
 from stream.state_of_charge.virtual_battery import BIAS, GAIN, SKEW, SOC, Battery
 
 TICK_HOURS = TICK_SECONDS / 3600
@@ -24,6 +26,8 @@ SOC_PER_OCTAVE = 0.06  # how far the network's estimate moves with the scale of 
 LEAST_DEVIATION = 0.002  # reports cannot show an error smaller than this
 CATCH_UP = 1 / 3  # of an error that the reports show is open to correction at each of them
 JUMP_DOUBT = 0.5  # of the battery is forgotten when the state of charge jumps, as when devices join
+UNSEEN_DRIFT = 0.2  # state of charge per hour; a fleet whose ticks are faulty may move so fast
+KEPT_COSTS = 0.05  # of what is known of the size, when devices have joined or left
 ODDEST_DEVICE = 5.0  # times larger or smaller than the usual; beyond it the capacity is wrong
 
 
@@ -45,6 +49,8 @@ class Learnt(Struct):
     battery: Battery | None = None
     totals: Totals = field(default_factory=Totals)
     reports: Reports = field(default_factory=Reports)
+    size_change: SizeChange = field(default_factory=SizeChange)
+    unseen: int = 0  # faulty ticks since the last sound one
 
 
 class Fusion:
@@ -59,6 +65,14 @@ class Fusion:
     @property
     def battery(self) -> Battery | None:
         return self.learnt.battery if self.learnt.power.metered else None
+
+    def limit_power(self, features: Singles, charging_kw: float, discharging_kw: float) -> None:
+        """Give a battery that is newly fitted its limits, by the power of one device."""
+        if battery := self.learnt.battery:
+            size = self._model.devices / self.scale
+            self.learnt.battery = with_limits(
+                battery, features, self.scale, size, charging_kw, discharging_kw
+            )
 
     @property
     def scale(self) -> float:
@@ -81,8 +95,36 @@ class Fusion:
         drained = self._drain * TICK_HOURS * totals.ticks + self._skew * totals.discharged_kwh
         return self._soc + self._gain * totals.kwh - drained
 
+    @property
+    def extra_reach(self) -> float:
+        """What any interval must allow for faulty ticks, and for devices that joined or left."""
+        return self.learnt.size_change.reach + UNSEEN_DRIFT * TICK_HOURS * self.learnt.unseen
+
+    def skip(self) -> None:
+        """Pass over a faulty tick, which teaches nothing."""
+        self.learnt.unseen += 1
+
+    def _resume(self) -> None:
+        """Allow for the energy that was not seen, while the network forgets the time before."""
+        learnt = self.learnt
+        drift = min(UNSEEN_DRIFT * TICK_HOURS * learnt.unseen, kalman.LEVEL_DOUBT)
+        self._state[SOC, SOC] += drift**2
+        learnt.settling = max(learnt.settling, min(learnt.unseen, self._model.receptive_field))
+        learnt.size_change.resume(drift)
+        learnt.unseen = 0
+        self._read_state()
+
+    def doubt_size(self) -> None:
+        """Note that devices have just joined or left."""
+        self.learnt.size_change.widen()
+        self._costs *= KEPT_COSTS
+        kalman.doubt_size(self._state, JUMP_DOUBT)
+        self._state[BIAS, BIAS] += (SOC_PER_OCTAVE * JUMP_DOUBT) ** 2
+
     def push(self, drawn: tuple[float, float, float], soc: float, error: float) -> None:
         """Take in a tick: the arguments of `Power.take`, and the network's answer."""
+        if self.learnt.unseen:
+            self._resume()
         learnt, totals, most = self.learnt, self.learnt.totals, self._most_kw
         kw, discharging_kw = learnt.power.take(*drawn), learnt.power.discharging_kw
         totals.ticks += 1
@@ -101,6 +143,12 @@ class Fusion:
         if not totals.ticks:
             return
         hours = totals.ticks * TICK_HOURS
+        learnt.size_change.watch(
+            hours,
+            math.nan if learnt.settling else soc,
+            self.soc - self._soc,
+            is_reported=learnt.reports.believed > 0,
+        )
         kalman.predict(self._state, hours, totals.kwh, totals.discharged_kwh, error)
         if not learnt.settling:
             kalman.update(self._state, kalman.BY_NETWORK, soc, error**2 * BLOCK / totals.ticks)

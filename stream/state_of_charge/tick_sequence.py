@@ -15,6 +15,7 @@ from stream.models.trcn.streaming import StreamingTrcn
 from stream.models.trcn.tick_features import FEATURES, advance_features, new_averages
 from stream.snapshots import Snapshot, pack, unpack, unpack_into
 from stream.state_of_charge.answers import KEPT, Answer, Answers, as_share
+from stream.state_of_charge.checks.tick_checks import NOTHING, Finding, TickChecks
 from stream.state_of_charge.fusion import UNFAMILIAR_ERROR, Fusion
 from stream.state_of_charge.power import drawn_in
 from stream.state_of_charge.virtual_battery import Battery
@@ -29,6 +30,7 @@ BOUNDS = [
 ]
 LOWS, HIGHS = zip(*BOUNDS, strict=True)
 LOST = (math.nan,) * len(TICK_INPUTS)
+UNUSED = np.array(LOST)
 # Counts cannot tell a fuller fleet from a smaller one. While the size is unknown, these are added
 # to the interval: for counts like the training fleets', which may be half or twice their size,
 # and for any others.
@@ -53,6 +55,7 @@ class PendingTick(NamedTuple):
     degraded: bool
     drawn: tuple[float, float, float] = (math.nan, math.nan, math.nan)  # for `Power.take`
     report: float | None = None  # only a new one
+    finding: Finding = NOTHING
 
     @property
     def stretch(self) -> "TickSequence":
@@ -71,7 +74,7 @@ class TickSequence:
         self.has_pending_report = False  # if so, the next tick's scale waits for its answer
         self._averages = new_averages()
         self._features = np.zeros((KEPT, FEATURES), np.float32)
-        self.answers = Answers()
+        self.answers, self.checks = Answers(), TickChecks()
 
     def reaches(self, ts: float) -> bool:
         return abs(ts - self.progress.last) <= LONGEST_LOSS * TICK_SECONDS
@@ -89,10 +92,6 @@ class TickSequence:
         taken = (
             [self._take(progress.last + TICK_SECONDS, LOST) for _ in range(lost)] if lost else []
         )
-        if report is not None:
-            warm = progress.count >= self.model.receptive_field - 1
-            self.has_pending_report = warm and self.fusion.learnt.reports.is_new(ts, report)
-            report = report if self.has_pending_report else None
         taken.append(self._take(ts, inputs, power_kw, report))
         return taken
 
@@ -109,7 +108,14 @@ class TickSequence:
         if not whole:
             bounded = zip(LOWS, inputs, HIGHS, strict=True)
             usable = tuple(x if low <= x <= high else math.nan for low, x, high in bounded)
-        advance_features(self._averages, np.array(usable, float), self.fusion.scale, features)
+        drawn, row = drawn_in(usable, kw), np.array((*usable, kw), float)
+        if (finding := self.checks.take(row, drawn[2]))[0]:
+            row, whole, report = UNUSED, False, None
+        elif report is not None:
+            warm = progress.count >= self.model.receptive_field - 1
+            self.has_pending_report = warm and self.fusion.learnt.reports.is_new(ts, report)
+            report = report if self.has_pending_report else None
+        advance_features(self._averages, row, self.fusion.scale, features)
         self._features[progress.count % KEPT] = features
         if progress.count == 0:
             self._features[:] = features
@@ -119,17 +125,25 @@ class TickSequence:
         elif progress.degraded:
             progress.degraded -= 1
         progress.count, progress.last = progress.count + 1, ts
-        drawn, degraded = drawn_in(usable, kw), progress.degraded > 0
-        return PendingTick(self, ts, progress.count - 1, features, degraded, drawn, report)
+        degraded = progress.degraded > 0
+        return PendingTick(self, ts, progress.count - 1, features, degraded, drawn, report, finding)
 
     def _fuse(self, step: PendingTick, soc: float, error: float) -> None:
-        fusion = self.fusion
+        fusion, (fault, has_changed, charging_kw, discharging_kw) = self.fusion, step.finding
+        if fault:
+            fusion.skip()
+            return
+        if has_changed:
+            fusion.doubt_size()
         fusion.push(step.drawn, soc, error)
+        believed = False
         if step.report is not None:
             self.has_pending_report = False
             believed = fusion.report(step.ts, step.report, soc, error)
-            if believed and step.ts - fusion.learnt.fitted_at >= REFIT_SECONDS:
-                fusion.refit_size(step.ts, np.roll(self._features, -1 - step.number, axis=0))
+        if not fusion.learnt.totals.ticks:  # the filter has just been updated
+            fusion.limit_power(step.features, charging_kw, discharging_kw)
+        if believed and step.ts - fusion.learnt.fitted_at >= REFIT_SECONDS:
+            fusion.refit_size(step.ts, np.roll(self._features, -1 - step.number, axis=0))
 
     def answer(self, step: PendingTick, soc: float, error: float, familiar: bool) -> Answer:
         """Return the estimate, given the network's, its usual error, and its view of the counts."""
@@ -140,13 +154,13 @@ class TickSequence:
             soc, reach, familiar = fusion.soc, fusion.reach, familiar or fusion.reach < SURE_REACH
         elif not (self._declared or fusion.learnt.scale):
             reach += UNKNOWN_SIZE_REACH if familiar else UNFAMILIAR_REACH
+        reach += fusion.extra_reach
         quality: SocQuality = "degraded" if step.degraded else "good"
         if not (warm and familiar):
             quality = "out_of_range" if warm else "warming_up"
         answer = Answer(as_share(soc), as_share(soc - reach), as_share(soc + reach), quality)
-        self.answers.add(
-            step.number, step.ts, answer, fusion.battery if warm and familiar else None
-        )
+        battery = fusion.battery if warm and familiar else None
+        self.answers.add(step.number, step.ts, answer, battery, step.finding[0])
         return answer
 
     settle = answer  # its released name
@@ -165,6 +179,7 @@ class TickSequence:
             f"{prefix}features": self._features.tobytes(),
             **self.answers.snapshot(prefix),
             **self.fusion.snapshot(prefix),
+            **self.checks.snapshot(prefix),
         }
 
     def restore(self, snapshot: Snapshot, prefix: str) -> Self:
@@ -173,6 +188,7 @@ class TickSequence:
         unpack_into(self._features, snapshot[f"{prefix}features"])
         self.answers.restore(snapshot, prefix)
         self.fusion.restore(snapshot, prefix)
+        self.checks.restore(snapshot, prefix)
         count = self.progress.count
         past = np.arange(count - self.model.receptive_field, count) % KEPT
         self.model.prime(self.seat, self._features[past], count)

@@ -37,6 +37,9 @@ STILL_SURE = 0.45  # and then until it is this unsure, so that it does not come 
 class Battery(NamedTuple):
     capacity_kwh: float
     baseline_kw: float
+    # What its devices' requests allow for 15 minutes, whatever room it has.
+    least_kw: float | None = None
+    most_kw: float | None = None
 
 
 def new_state(soc: float, devices: float) -> Floats:

@@ -16,6 +16,10 @@ def test_a_simulated_fleet_reports_and_is_published_as_a_battery(gridsieve, tmp_
     assert list(battery)[6:] == ["capacity_kwh", "baseline_kw", "room_up_kwh", "room_down_kwh"]
     assert battery.iloc[0, 6:].isna().all()
     assert battery.iloc[-1, 6:].gt(0).all()
+    gridsieve("soc", tmp_path / "ticks.csv", "--offers", "-o", tmp_path / "offers.csv")
+    offers = pd.read_csv(tmp_path / "offers.csv")
+    assert list(offers)[6:] == ["min_kw", "max_kw"]
+    assert offers["min_kw"].iloc[-1] < battery["baseline_kw"].iloc[-1] < offers["max_kw"].iloc[-1]
 
 
 def test_reports_in_percent_and_a_battery_that_was_not_learnt_are_named(gridsieve, tmp_path):
@@ -24,6 +28,14 @@ def test_reports_in_percent_and_a_battery_that_was_not_learnt_are_named(gridsiev
     said = gridsieve("soc", path, "--battery", "-o", tmp_path / "out.csv").err
     assert "Ignored 180 of 180 reports" in said
     assert "The battery columns are empty" in said
+
+
+def test_frozen_ticks_are_named(gridsieve, tmp_path):
+    gridsieve("simulate", "fleet", "--hours", 0.2, "-o", path := tmp_path / "ticks.csv")
+    ticks = pd.read_csv(path)
+    ticks.loc[200:, "charge_requests"] = 5
+    ticks.to_csv(path, index=False)
+    assert "`charge_requests` is frozen" in gridsieve("soc", path, "-o", tmp_path / "out.csv").err
 
 
 def test_training_takes_truth_that_comes_once_a_minute(gridsieve, tmp_path):

@@ -17,9 +17,7 @@ from stream.messages import TICK_INPUTS, TICK_SECONDS, Alert, Tick, tick_json
 from stream.output import Output
 from stream.settings import Settings, TickSource
 from stream.snapshots import Snapshot
-from stream.state_of_charge.estimator import Estimator, push_together
-
-STALE_SECONDS = 30
+from stream.state_of_charge.estimator import STALE_SECONDS, Estimator, push_together
 
 
 class SocRole(StatefulRole[Estimator, Tick]):

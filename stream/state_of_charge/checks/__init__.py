@@ -1,0 +1,3 @@
+"""Faults of a fleet's ticks, a file for each:
+they froze, they are replayed, or they contradict each other.
+"""
