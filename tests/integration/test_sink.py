@@ -221,9 +221,19 @@ def test_stored_tables_are_written_with_no_right_to_create_and_newer_ones_refuse
     ):
         assert write(writer, topic, batch) == []
         assert database.query(f"SELECT count(*) FROM gridsieve.{table}") == [(1 + len(batch),)]
-    database.query("UPDATE gridsieve.schema_version SET version = 2")
-    with pytest.raises(StateError, match="are of version 2"):
+    database.query("UPDATE gridsieve.schema_version SET version = 3")
+    with pytest.raises(StateError, match="are of version 3"):
         write(writer, messages.CLEAN, [point(1.0)])
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_estimates_keep_their_rows_and_take_the_offers(database, version):
+    database.query((ROOT / f"tests/stored/sink-{version}/tables.sql").read_text())
+    new = replace(estimate(ticks(1)).estimates[0], min_kw=20.0, max_kw=700.0)
+    assert write(database, messages.SOC, [new]) == []
+    rows = database.query("SELECT * FROM gridsieve.estimates ORDER BY fleet")
+    assert (rows[0], rows[1][0]) == (astuple(new), "old")
+    assert database.query("SELECT version FROM gridsieve.schema_version") == [(2,)]
 
 
 def test_grafana_reads_raw_against_cleaned_with_its_own_login(database):

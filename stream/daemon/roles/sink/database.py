@@ -12,7 +12,14 @@ from typing import Any
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from stream.daemon.roles.sink.tables import TABLES, VERSION, Table
+from stream.daemon.roles.sink.tables import (
+    ADDED_IN_2,
+    ESTIMATES,
+    ESTIMATES_1,
+    TABLES,
+    VERSION,
+    Table,
+)
 from stream.daemon.roles.sink.upserts import Upserts
 from stream.errors import InputError, StateError
 
@@ -86,7 +93,7 @@ class Database:
         with self._lock:
             self._began = time.monotonic()
             try:
-                self._upserts = self._upserts or Upserts(self._connect(), self._schema, self._table)
+                self._upserts = self._upserts or self._connect()
                 refused = self._upserts.write(batch)
             except psycopg.Error as error:
                 self._disconnect()
@@ -95,19 +102,21 @@ class Database:
             self._note(partition, None)
             return refused
 
-    def _connect(self) -> psycopg.Connection[Any]:
+    def _connect(self) -> Upserts:
         with ExitStack() as undo:
             # No prepared statements, which a pooler in between may not keep.
             connection = psycopg.connect(**self._options, autocommit=True, prepare_threshold=None)
             undo.callback(connection.close)
             with connection.transaction():
-                self._make_tables(connection)
+                table, version = self._table, self._make_tables(connection)
+                if table is ESTIMATES and version == 1 and not self._migrate(connection):
+                    table = ESTIMATES_1
             undo.pop_all()
         self._connection = connection
-        return connection
+        return Upserts(connection, self._schema, table)
 
-    def _make_tables(self, connection: psycopg.Connection[Any]) -> None:
-        """It looks first, since even IF NOT EXISTS needs the right to create."""
+    def _make_tables(self, connection: psycopg.Connection[Any]) -> int:
+        """Return their version. It looks first: even IF NOT EXISTS needs the right to create."""
 
         def ask(query: str, *values: str) -> Any:
             return connection.execute(query, values).fetchall()[0][0]
@@ -122,7 +131,8 @@ class Database:
         if "schema_version" not in existing:
             row = f"SELECT {VERSION} AS version"
             connection.execute(f"CREATE TABLE {schema}.schema_version AS {row}")
-        if (version := ask(f"SELECT max(version) FROM {schema}.schema_version")) != VERSION:
+        version: int = ask(f"SELECT max(version) FROM {schema}.schema_version")
+        if version not in (1, VERSION):
             raise StateError(
                 f"The tables in the schema {schema} are of version {version}, and this release "
                 f"writes version {VERSION}. Upgrade gridsieve, or choose another sink_schema."
@@ -130,6 +140,27 @@ class Database:
         for table in TABLES.values():
             if table.name not in existing:
                 connection.execute(table.creation(self._schema))
+        return version
+
+    def _migrate(self, connection: psycopg.Connection[Any]) -> bool:
+        """Raise version 1 to 2. Say whether the login may: only a table's owner adds columns."""
+        added = ", ".join(f"ADD IF NOT EXISTS {name} {kind}" for name, kind in ADDED_IN_2.items())
+        statements = (
+            f'ALTER TABLE "{self._schema}".{ESTIMATES.name} {added}; '
+            f'UPDATE "{self._schema}".schema_version SET version = 2'
+        )
+        try:
+            with connection.transaction():
+                connection.execute(statements)
+        except psycopg.errors.InsufficientPrivilege:
+            log.warning(
+                "Estimates are stored without %s. To add them, have the tables' owner run this, "
+                "and start the sink again: %s",
+                ", ".join(ADDED_IN_2),
+                statements,
+            )
+            return False
+        return True
 
     def _note(self, partition: int, trouble: str | None) -> None:
         before = self._troubles.copy()

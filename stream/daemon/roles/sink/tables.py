@@ -1,7 +1,7 @@
 """The sink's tables, and which of two rows with one key stays."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from operator import attrgetter
 from typing import Any
@@ -12,7 +12,7 @@ from msgspec.structs import asdict
 from stream import messages
 from stream.messages import Alert, Daily, Estimate, Point
 
-VERSION = 1
+VERSION = 2
 TEXT, TIME, NUMBER = "text", "timestamptz", "double precision"
 Row = dict[str, Any]
 TRIAL_NAME = "gridsieve-trial"  # of rows that are tried, and never committed
@@ -129,7 +129,7 @@ ALERTS = Table(
     row=_alert,
     index=("source", "start_ts"),
 )
-ESTIMATES = Table(
+ESTIMATES_1 = Table(
     "estimates",
     Estimate,
     {"fleet": TEXT, "ts": TIME, "soc": NUMBER, "low": NUMBER, "high": NUMBER, "quality": TEXT}
@@ -137,6 +137,8 @@ ESTIMATES = Table(
     key=("fleet", "ts"),
     rank=None,
 )
+ADDED_IN_2 = {"valid_until": TIME, "min_kw": NUMBER, "max_kw": NUMBER}
+ESTIMATES = replace(ESTIMATES_1, columns=ESTIMATES_1.columns | ADDED_IN_2)
 TABLES = {
     messages.CLEAN: POINTS,
     messages.DAILY: DAYS,
