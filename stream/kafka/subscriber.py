@@ -16,7 +16,8 @@ from stream.kafka.connection import (
     settings_of,
 )
 from stream.kafka.listener import Listener
-from stream.messages import Estimate, Point
+from stream.kafka.open_alerts import OpenAlerts
+from stream.messages import Alert, Estimate, Point
 from stream.revisions import Revisions, Winners
 from stream.timestamps import DAY, from_datetime, parse
 
@@ -47,6 +48,15 @@ def _seconds(moment: Moment | None, default: float) -> float:
         if parsed is None
         else parsed
     )
+
+
+def _limit(max_age: timedelta | float | None) -> float:
+    seconds = max_age.total_seconds() if isinstance(max_age, timedelta) else max_age
+    if seconds is None:
+        return math.inf
+    if not (isinstance(seconds, int | float) and seconds >= 0):
+        raise InputError(f"max_age is {max_age!r}. Give seconds or a timedelta, of 0 or more.")
+    return seconds
 
 
 def _listen(broker: Broker, topics: list[str], since: float) -> Listener:
@@ -89,6 +99,7 @@ class Subscriber:
         self._keep = max(KEEP, reach) if keep is None else keep
         self._series: dict[str, Revisions] = {}
         self._fleets: dict[str, Estimate] = {}
+        self._alerts: OpenAlerts | None = None  # only a program that asks needs the right to them
         if from_start or since is not None:
             self._listener = _listen(broker, list(self._decoders), self._since)
         else:
@@ -102,6 +113,8 @@ class Subscriber:
 
     def close(self) -> None:
         self._listener.close()
+        if self._alerts:
+            self._alerts.close()
 
     def __iter__(self) -> Iterator[Point | Estimate]:
         while True:
@@ -167,13 +180,31 @@ class Subscriber:
         self._fleets[name] = message
         return True
 
-    def latest(self, series: str) -> Point | None:
-        """Return a series' newest point that has a value."""
-        return self._series[series].latest if series in self._series else None
+    def latest(self, series: str, max_age: timedelta | float | None = None) -> Point | None:
+        """Return a series' newest point that has a value, unless it is older than `max_age`."""
+        oldest = time.time() - _limit(max_age)
+        point = self._series[series].latest if series in self._series else None
+        return point if point and point.ts.timestamp() >= oldest else None
 
     def points(self, series: str) -> list[Point]:
         """Return the winning revision of each point that is kept, oldest first."""
         return self._series[series].points() if series in self._series else []
 
-    def state_of_charge(self, fleet: str) -> Estimate | None:
-        return self._fleets.get(fleet)
+    def state_of_charge(
+        self, fleet: str, max_age: timedelta | float | None = None
+    ) -> Estimate | None:
+        """Return a fleet's newest estimate, unless its time is further than `max_age` from now.
+
+        One that is stamped far ahead would otherwise pass for fresh until that time.
+        """
+        limit, estimate = _limit(max_age), self._fleets.get(fleet)
+        is_fresh = estimate and abs(time.time() - estimate.ts.timestamp()) <= limit
+        return estimate if is_fresh else None
+
+    def alerts(self, name: str) -> list[Alert]:
+        """Return the open alerts of a series or fleet, oldest first.
+
+        It blocks while it reads what is new on `alerts`, which the first time is all of it.
+        """
+        self._alerts = self._alerts or OpenAlerts(self._broker, self._wants)
+        return self._alerts.of(name)

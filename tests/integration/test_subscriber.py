@@ -3,6 +3,7 @@
 import sys
 import time
 import uuid
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
@@ -15,7 +16,7 @@ from stream.errors import BrokerError
 from stream.kafka import listener
 from stream.kafka.connection import connection
 from stream.kafka.topics import create_topics
-from stream.messages import CLEAN, SOC, encode, point_json
+from stream.messages import ALERTS, CLEAN, SOC, Alert, encode, point_json
 from stream.timestamps import DAY, to_datetime
 from tests.series import answered, load, push, readings, without
 
@@ -49,6 +50,33 @@ def test_once_it_has_caught_up_the_latest_point_is_the_last(published):
         assert subscriber.latest("feeder").ts.timestamp() == published.feed[-1].ts
         assert subscriber.state_of_charge("day 0")
         assert subscriber.poll(0.1) == []
+
+
+def test_what_is_older_than_max_age_is_none(published):
+    with stream.Subscriber(published.settings, from_start=True) as subscriber:
+        subscriber.catch_up()
+        for ask, name in (subscriber.latest, "feeder"), (subscriber.state_of_charge, "day 11"):
+            assert ask(name, max_age=timedelta(days=3)) == ask(name) is not None
+            assert ask(name, max_age=60) is None
+            with pytest.raises(stream.InputError, match="max_age is '1h'"):
+                ask(name, max_age="1h")
+
+
+def test_the_open_alerts_are_those_that_fired_at_any_time_and_were_not_resolved(published):
+    stale, low, other = (
+        Alert.firing(*each, 0, "") for each in (("a", "stale"), ("a", "soc_low"), ("b", "stale"))
+    )
+    with closing(KafkaProducer(**connection(published.settings))) as producer:
+
+        def send(*alerts):
+            for alert in alerts:
+                producer.send(published.settings.topic(ALERTS), encode(alert), b"a").get()
+
+        send(stale, low, other, low.resolved(1), low)  # the last is a replay
+        with stream.Subscriber(published.settings) as subscriber:
+            assert [subscriber.alerts(name) for name in "abc"] == [[stale], [other], []]
+            send(stale.resolved(1))
+            assert subscriber.alerts("a") == []
 
 
 @pytest.mark.parametrize("day", [1, 10])
