@@ -81,16 +81,15 @@ def test_an_example_uses_only_the_public_api(path):
     assert set() < ours <= listed_in_the_manual()
 
 
-def test_the_example_plans_with_the_room_that_is_left():
-    example = runpy.run_path(ROOT / "examples/control_loop.py")
-    now = pd.Timestamp("2026-01-01", tz="UTC")
-
-    def reference(room_down_kwh):
-        battery = 3000, 350, 900, room_down_kwh
-        estimate = stream.Estimate("north", now, 0.4, 0.39, 0.41, "good", *battery)
-        return example["reference_for"](90, estimate)
-
-    assert [reference(room) for room in (900, 105, 30)] == pytest.approx([90, 250, 350])
+def test_the_example_bids_within_the_offer_and_only_while_it_is_valid():
+    controller = runpy.run_path(ROOT / "examples/control_loop.py")["Controller"]()
+    now, valid = pd.Timestamp("2026-01-01", tz="UTC"), pd.Timedelta(seconds=30)
+    battery = 3000, 350, 900, 105
+    estimate = stream.Estimate(
+        "north", now, 0.4, 0.39, 0.41, "good", *battery, now + valid, 90, 800
+    )
+    assert [controller.reference(kw, estimate, now) for kw in (0, 250, 999)] == [90, 250, 800]
+    assert controller.reference(0, estimate, now + valid) == pytest.approx(1.1 * 350)
 
 
 def test_the_example_needs_no_matplotlib(monkeypatch, capsys, tmp_path):
