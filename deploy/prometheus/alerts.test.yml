@@ -119,6 +119,16 @@ tests:
             exp_annotations: {summary: "A fleet sends no ticks, so its state of charge is old"}
   - interval: 1m
     input_series:
+      - {series: 'gridsieve_open_alerts{kind="bad_ticks", severity="critical"}', values: 0x19 1x40}
+    alert_rule_test:
+      - {alertname: GridsieveBadTicks, eval_time: 18m}
+      - alertname: GridsieveBadTicks
+        eval_time: 50m
+        exp_alerts:
+          - exp_labels: {severity: "critical"}
+            exp_annotations: {summary: "A fleet's ticks are frozen, replayed or contradictory. Do not steer by its estimate"}
+  - interval: 1m
+    input_series:
       - {series: 'gridsieve_open_alerts{kind="soc_low"}', values: 0x19 1x40}
     alert_rule_test:
       - {alertname: GridsieveStateOfChargeAtLimit, eval_time: 18m}

@@ -88,6 +88,11 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A fleet sends no ticks, so its state of charge is old
+      - alert: GridsieveBadTicks
+        expr: sum(gridsieve_open_alerts{kind="bad_ticks"}) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: A fleet's ticks are frozen, replayed or contradictory. Do not steer by its estimate
       - alert: GridsieveStateOfChargeAtLimit
         expr: sum by (kind) (gridsieve_open_alerts{kind=~"soc_low|soc_high"}) > 0
         for: 2m

@@ -126,6 +126,7 @@ def test_prometheus_has_data_for_every_panel_and_rule(demo, tmp_path):
     with subprocess.Popen(["prometheus", *flags], cwd=tmp_path) as server:
         try:
             eventually(lambda: not lacks_data("count_over_time(up[1m]) > 8"))
+            eventually(lambda: not lacks_data("gridsieve_fleet_max_kw"))  # it has to be learnt
             assert list(filter(lacks_data, queries)) == []
             assert lacks_data("gridsieve_no_such_metric")
         finally:

@@ -1,11 +1,13 @@
 """Prometheus metrics, built from the workers' own counts when they are scraped."""
 
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from importlib.metadata import version
 from itertools import islice
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Info, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
@@ -13,6 +15,7 @@ from stream.daemon.latency import BOUNDS
 from stream.daemon.roles.clean import CleanRole
 from stream.daemon.roles.soc import SocRole
 from stream.daemon.roles.stateful import StatefulRole
+from stream.daemon.web.fleet_metrics import fleet_metrics
 from stream.daemon.worker import Worker
 from stream.messages import Severity, SocQuality, Verdict
 from stream.settings import Settings
@@ -78,7 +81,12 @@ class _Workers(Collector):
         )
         yield self._latency()
         yield self._firing()
-        yield from self._by_name()
+        yield self._bayes_factors()
+        fleets = [role.entries for role in self._roles if isinstance(role, SocRole)]
+        yield from fleet_metrics(
+            (fleet for each in fleets for fleet in islice(each.items(), self._most_labels)),
+            time.time(),
+        )
 
     def _gauge(self, name: str, meaning: str, read: Callable[[Worker], float | None]) -> Metric:
         gauge = GaugeMetricFamily(f"gridsieve_{name}", meaning, labels=["role"])
@@ -129,6 +137,7 @@ class _Workers(Collector):
             {("stale", "warning"): 0, ("stale", "critical"): 0}
         )
         counts.update({("soc_low", "warning"): 0, ("soc_high", "warning"): 0})
+        counts.update({("bad_ticks", "critical"): 0})
         for role in self._roles:
             for entry in role.entries.values() if isinstance(role, StatefulRole) else ():
                 for alert in entry.alerts:
@@ -137,29 +146,24 @@ class _Workers(Collector):
             gauge.add_metric(labels, count)
         return gauge
 
-    def _by_name(self) -> Iterator[Metric]:
+    def _bayes_factors(self) -> Metric:
         factor = GaugeMetricFamily(
             "gridsieve_bayes_factor",
             "The cumulative evidence for a series' model. It sinks below 1 as errors mount.",
             labels=["series"],
-        )
-        soc = GaugeMetricFamily(
-            "gridsieve_state_of_charge_ratio", "A fleet's latest estimate.", labels=["fleet"]
         )
         for role in self._roles:
             if isinstance(role, CleanRole):
                 for name, series in islice(role.entries.items(), self._most_labels):
                     if series.awake and (state := series.awake.state):
                         factor.add_metric([name], state.model["cumulative"][0])
-            elif isinstance(role, SocRole):
-                for name, fleet in islice(role.entries.items(), self._most_labels):
-                    if fleet.awake and (answer := fleet.awake.latest):
-                        soc.add_metric([name], answer.soc)
-        yield from (factor, soc)
+        return factor
 
 
 def registry_of(workers: Sequence[Worker], most_labels: int = MOST_LABELS) -> CollectorRegistry:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
+    build = Info("gridsieve_build", "The version that runs.", registry=registry)
+    build.info({"version": version("gridsieve")})
     registry.register(_Workers(workers, most_labels))
     return registry
