@@ -77,6 +77,12 @@ def test_a_fleet_that_is_quiet_because_it_is_full_or_refused_is_sound(heaters, k
     assert not fault_alerts(together(to_ticks("north", 0, fleet.run(np.full(3 * HOUR, kw)))))
 
 
+def test_a_large_fleet_whose_packets_start_and_end_in_bunches_is_sound():
+    reference = np.tile(np.repeat([9000.0, 0.0], [100, 170]), 3)
+    fleet = Fleet(FleetSpec(8000, 0, start_soc=0.35), np.random.default_rng(0))
+    assert not fault_alerts(together(to_ticks("north", 0, fleet.run(reference))))
+
+
 def test_a_meter_that_is_read_once_a_minute_or_is_wild_once_is_no_fault():
     feed = ticks(HOUR, heaters=500, batteries=0)
     slow = [replace(tick, power_kw=feed[i // 30 * 30].power_kw) for i, tick in enumerate(feed)]

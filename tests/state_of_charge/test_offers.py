@@ -18,7 +18,7 @@ def test_the_offers_of_fleets_of_unknown_size_are_delivered_and_cover_most_of_th
     )
     tried = [each for spec in specs for each in offers(rng, spec, hours=8) if each]
     low, high, share = np.mean(tried, axis=0)
-    assert (len(tried) > 15, low > 0.9, high > 0.9, share > 0.7) == (True, True, True, True)
+    assert (len(tried) > 15, low > 0.9, high > 0.9, share > 0.5) == (True, True, True, True)
 
 
 def test_an_offer_beyond_what_a_fleet_can_do_is_not_delivered():

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from itertools import islice
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Info, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Gauge, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
@@ -163,7 +163,7 @@ class _Workers(Collector):
 def registry_of(workers: Sequence[Worker], most_labels: int = MOST_LABELS) -> CollectorRegistry:
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    build = Info("gridsieve_build", "The version that runs.", registry=registry)
-    build.info({"version": version("gridsieve")})
+    build = Gauge("gridsieve_build_info", "The version that runs.", ["version"], registry=registry)
+    build.labels(version("gridsieve")).set(1)
     registry.register(_Workers(workers, most_labels))
     return registry

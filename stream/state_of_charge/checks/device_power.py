@@ -8,7 +8,7 @@ import numpy as np
 
 from stream.models.arrays import Floats
 from stream.models.jit import kernel
-from stream.state_of_charge.checks.fields import IN_PACKET, METER, OPTED_OUT
+from stream.state_of_charge.checks.fields import IN_PACKET, METER, OPTED_OUT, ended, started
 
 MEMORY, FEWEST = 3600, 120  # readings of the power that are learnt from
 RECENT = 4  # readings over which the difference is averaged, as the counts may lag the meter
@@ -58,6 +58,10 @@ def contradicts_power(state: np.void, tick: Floats, kw: float, may_learn: bool) 
         return False
     ratings, state["last_kw"] = state["ratings"], kw
     miss = kw - ratings[0] * drawing + ratings[1] * discharging
+    # The meter may already show the packets that start and end, while the counts do not.
+    changing = started(tick, 0) + started(tick, 1) + ended(tick, 0) + ended(tick, 1)
+    if changing > 0:
+        miss = np.sign(miss) * max(abs(miss) - abs(ratings[0]) * changing, 0.0)
     slack = abs(ratings[0]) * (SLACK_SHARE * (drawing + discharging) + SLACK_DEVICES)
     unrated = discharging / (1 + state["moments"][2] / SLACK_DEVICES**2)  # fades once some are seen
     slack += abs(ratings[0]) * UNRATED_SHARE * unrated

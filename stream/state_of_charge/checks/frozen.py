@@ -84,7 +84,7 @@ def frozen_field(state: np.void, tick: Floats) -> int:
         if requests == 0:
             nats += state["rate_before"] / 2
         if tick[EXPIRED] == 0 and tick[IN_PACKET] > 0:
-            nats += tick[IN_PACKET] / LONGEST_PACKET
+            nats += min(tick[IN_PACKET] / LONGEST_PACKET, EXPIRY_NATS)  # they end in bunches
         evidence[WHOLE] += nats
     if not np.isnan(requests):
         state["request_rate"] += (requests - state["request_rate"]) / RATE_TICKS
