@@ -29,13 +29,13 @@ STATE = [
 @kernel
 def follow_packets(state: np.void, tick: Floats) -> tuple[bool, bool]:
     """Take in a tick. Say whether its counts do not add up, and whether the fleet has changed."""
-    is_unbalanced, in_packets, changing = False, 0.0, 0.0
+    is_unbalanced, in_packets, ending = False, 0.0, 0.0
     state["sudden"] *= SUDDEN_FADE
     for way in range(2):
         flow, count = state["flow"][way], tick[IN_PACKET + way]
         extra, begun, over = count - state["expected"][way], started(tick, way), ended(tick, way)
         if not np.isnan(extra + begun + over):
-            in_packets, changing = in_packets + count, changing + begun + over
+            in_packets, ending = in_packets + count, ending + over
             lost = min(max(-extra, 0), MOST_LOST * state["granted"][way])
             state["sudden"] += extra + lost
             most = SUDDEN_DEVICES + 2 * max(begun, over, flow[0], flow[1])
@@ -44,8 +44,9 @@ def follow_packets(state: np.void, tick: Floats) -> tuple[bool, bool]:
             flow[2] += (min(max(extra, -most), most) - flow[2]) / FLOW_TICKS
             is_unbalanced |= abs(flow[2]) > MOST_LOST * max(flow[0], flow[1]) + SLACK_PER_TICK
         state["expected"][way], state["granted"][way] = count + begun - over, begun
-    # Some coordinators count a packet's start or end in this tick, and some in the next.
-    is_sudden = abs(state["sudden"]) > max(SUDDEN_SHARE * in_packets, SUDDEN_DEVICES) + changing
+    # Some coordinators count a packet's end in this tick, and some in the next.
+    least = max(SUDDEN_SHARE * in_packets, SUDDEN_DEVICES, 2 * ending)
+    is_sudden = abs(state["sudden"]) > least
     state["unbalanced"] = (state["unbalanced"] + 1) * is_unbalanced
     state["sudden_ticks"] = (state["sudden_ticks"] + 1) * is_sudden
     return bool(state["unbalanced"] >= LASTING), bool(state["sudden_ticks"] == LASTING)
