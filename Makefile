@@ -3,7 +3,7 @@ PORT ?= 9092
 ROUNDS ?= 10
 BIN := .venv/bin
 
-.PHONY: demo test lint kafka soak bench
+.PHONY: demo test lint kafka soak bench gpu-check kubernetes-check image-check
 
 demo: .venv/light
 	@$(BIN)/gridsieve demo $(ARGS)
@@ -26,6 +26,15 @@ bench: .venv/bench
 	$(BIN)/python -m tests.benchmarks.sink
 	$(BIN)/python -m tests.benchmarks.export
 	$(BIN)/python -m tests.benchmarks.status_page
+
+gpu-check: .venv/installed
+	$(BIN)/python -m stream.lab.scoring.gpu_check
+
+kubernetes-check: .venv/installed
+	$(BIN)/python -m tests.deployment.kubernetes
+
+image-check: .venv/installed
+	$(BIN)/python -m tests.deployment.image
 
 kafka:
 	@exec deploy/kafka/run.sh $(PORT)

@@ -85,6 +85,7 @@ def test_the_shipped_weights_are_small_safetensors_files():
     assert [file.name for file in files] == [
         "forecast.safetensors",
         "inpaint.safetensors",
+        "power_limits.safetensors",
         "soc.safetensors",
     ]
     assert sum(file.stat().st_size for file in files) < 10e6

@@ -25,7 +25,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: gridsieve
-          image: gridsieve:0.1.0
+          image: gridsieve:0.2.0
           args: [run, --config, /etc/gridsieve/gridsieve.toml, --roles, "clean,inpaint,soc"]
           env:
             - name: GRIDSIEVE_INSTANCE_ID

@@ -24,7 +24,7 @@ spec:
         - {key: nvidia.com/gpu, operator: Exists, effect: NoSchedule}
       containers:
         - name: gridsieve
-          image: gridsieve:0.1.0-gpu
+          image: gridsieve:0.2.0-gpu
           args: [run, --config, /etc/gridsieve/gridsieve.toml, --roles, "inpaint"]
           envFrom:
             - secretRef: {name: gridsieve, optional: true}

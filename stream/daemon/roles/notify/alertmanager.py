@@ -18,7 +18,7 @@ from stream.timestamps import iso, to_datetime
 log = logging.getLogger(__name__)
 VALID_SECONDS = 900  # a firing alert outlives a restart of the daemon that is shorter than this
 TIMEOUT_SECONDS = 10
-FLEET_KINDS = ("soc_low", "soc_high")
+FLEET_KINDS = ("soc_low", "soc_high", "bad_ticks")
 
 
 def to_alert(episode: Episode, prefix: str, now: float) -> dict[str, object]:
