@@ -3,13 +3,16 @@ PORT ?= 9092
 ROUNDS ?= 10
 BIN := .venv/bin
 
-.PHONY: demo test lint kafka soak bench gpu-check kubernetes-check image-check
+.PHONY: demo test quick lint kafka soak bench gpu-check kubernetes-check image-check
 
 demo: .venv/light
 	@$(BIN)/gridsieve demo $(ARGS)
 
 test: .venv/installed
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+
+quick: .venv/installed
+	$(MAKE) test ARGS='--ignore tests/integration $(ARGS)'
 
 lint: .venv/installed
 	$(BIN)/ruff check .
