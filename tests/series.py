@@ -105,7 +105,7 @@ class Run:
 
     def __init__(self, *inputs, restarts=(), **settings):
         self.settings, self.out, self._restarts = SeriesSettings(**settings), Output(), restarts
-        self.cleaner = Cleaner("feeder", self.settings)
+        self.cleaner, self._winners = Cleaner("feeder", self.settings), (None, [])
         self.take(*inputs)
 
     def take(self, *inputs):
@@ -132,7 +132,9 @@ class Run:
     @property
     def winners(self):
         """BERT-PIN answers last of all."""
-        return winners(self.out.points + answered(self.out.requests))
+        if self._winners[0] != (counts := (len(self.out.points), len(self.out.requests))):
+            self._winners = counts, winners(self.out.points + answered(self.out.requests))
+        return self._winners[1]
 
     @property
     def points(self):

@@ -10,8 +10,9 @@ import numpy as np
 from stream.cleaning.checks.weighing.maximum import is_alive, standing
 from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.day_review import clock_shift, day_cells, flat
+from stream.cleaning.repair.fills import run_backtest
 from stream.messages import Reading
-from stream.models.bert_pin import gap_window, similar_days
+from stream.models.bert_pin.gap_window import Gap, Window
 from stream.models.dlm import bayes_monitor, blend
 from stream.models.dlm.daily_shape import DAYS, usual_level
 from stream.models.dlm.kalman import new_model
@@ -55,15 +56,14 @@ def compile_kernels() -> None:
 def compile_later_kernels() -> None:
     """Compile those that a series needs only after its first readings: about half of the work."""
     ring, lags = np.arange(200, dtype=np.float32), np.full(DAYS, 24)
-    blend.backtest(blend.new_blends(), 0, ring, 100, lags, 1.0)
+    run_backtest(blend.new_blends(), 0, ring, 100, new_model(24, 1.0, 1.0))
     blend.fill(blend.new_blends(), ring, 100, 1, 1, lags, 1.0)
     forecast(np.arange(200.0), np.empty(0), HOUR, 0, 1)
     days = day_cells.to_cells(np.arange(120.0), np.arange(120), 5, 24)
     day_cells.glance(days)
     flat.find(days, np.ones(len(days), bool))
     clock_shift.find(days)
-    similar_days.rank_days(days.ravel(), 100, 104, 24, 2)
-    gap_window.pooled(days.ravel(), np.arange(3.0), 0)
+    Window(Gap(np.arange(120.0), np.full(120, np.nan), 100, 104, HOUR)).tokens()
     standing(days.ravel())
     usual_level(ring, 100, lags, 0)
 

@@ -264,7 +264,7 @@ def test_an_edit_that_is_older_than_any_late_reading_may_be_is_applied():
     plain, done = run("after", values).points, run("after", values, edit("keep", *stretch))
     assert {told(done.points[slot]) for slot in range(*stretch)} == {(0, 0, "good", "edited")}
     assert close(done.days[40].energy, values[40 * PER_DAY : 41 * PER_DAY].sum() / 4, 1e-6)
-    assert [done.points[slot] for slot in range(stretch[0])] == list(plain.values())[: stretch[0]]
+    assert done.winners[: stretch[0]] == list(plain.values())[: stretch[0]]
     assert done.causes == []
 
 

@@ -46,7 +46,7 @@ def test_a_header_alone_is_no_edit(clean):
 def test_an_edit_that_comes_to_nothing_says_why(clean):
     said = clean(f"{HEADER}feeder1,2026-01-06T10:00Z,,keep\nfeeder-1,2025-01-06T10:00Z,,keep\n")
     assert 'no such series. The nearest name is "feeder-1"' in said
-    assert "no reading in that stretch" in said
+    assert "the series begins at 2026-01-05T00:00:00Z" in said
 
 
 @pytest.mark.parametrize(

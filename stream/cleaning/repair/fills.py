@@ -40,7 +40,7 @@ def longest_silence(history: History) -> int:
 
 
 @kernel
-def _backtest(blends: Records, kind: int, values: Singles, slot: int, model: Records) -> None:
+def run_backtest(blends: Records, kind: int, values: Singles, slot: int, model: Records) -> None:
     """Fetch the model's fields here, where that takes no time."""
     if model[0]["one_step"] > 0:
         blend.backtest(blends, kind, values, slot, model[0]["lags"], model[0]["one_step"])
@@ -172,7 +172,7 @@ class GapRepair:
             kind = (turn + slot // self._per_day) % self._kinds
             history, stop = self._history, slot - blend.TRAIL + 1
             if history.all_measured(stop - blend.LENGTHS[kind] - 1, slot + 1):
-                _backtest(self._blends, kind, history.values, stop, self._model)
+                run_backtest(self._blends, kind, history.values, stop, self._model)
         due = (turn + 1) * self._every
         return min(due, self._finish_ready(slot, out)) if self._waiting else due
 

@@ -33,7 +33,7 @@ def test_an_uncertain_reading_is_not_learnt():
             reading.value, reading.quality = reading.value * factor, "uncertain"
         for reading in feed:
             cleaner.push(reading, Output())
-        return cleaner.snapshot()["model"]
+        return cleaner.state.model.tobytes()
 
     assert model(1.0) == model(0.99)
 
