@@ -99,7 +99,8 @@ class Replayer:
     ) -> tuple[Timeline, set[float]]:
         """Run the log from a point, within a draft. It stops at a condemned version, if any."""
         timeline, log, scratch = self._rewound(point), self.log, Output()
-        readings: Sequence[Reading] = log.readings(point.after if point else -math.inf)
+        # A reading's place depends on the stamps within a step after it, and no step is over a day.
+        readings = log.readings(point.after, until + DAY) if point else log.readings()
         coming, due = {r.ts for r in readings if r.value is not None}, [*marks, math.inf]
         is_watched = log.is_contested and until == math.inf
         for reading in readings if point else timeline.begin(readings, scratch):
