@@ -24,7 +24,8 @@ ALERTS = "alerts"
 DEAD_LETTERS = "dead-letters"
 EDITS = "load.edits"
 HISTORY = "load.history"
-TOPICS = (RAW, CLEAN, GAPS, TICKS, SOC, ALERTS, DEAD_LETTERS, DAILY, EDITS, HISTORY)
+FILLS = "load.fills"
+TOPICS = (RAW, CLEAN, GAPS, TICKS, SOC, ALERTS, DEAD_LETTERS, DAILY, EDITS, HISTORY, FILLS)
 
 Quality = Literal["good", "suspect", "provisional", "estimated", "missing"]
 Method = Literal[
@@ -55,6 +56,7 @@ TICK_FIELDS = {
 }
 TICK_INPUTS = tuple(TICK_FIELDS)[:-2]
 TICK_SECONDS = 2
+FILL_VERSION = 1
 
 encode = msgspec.json.Encoder().encode
 
@@ -172,6 +174,25 @@ class GapRequest(Struct, frozen=True):
     max: float
     total: float | None  # what it must add up to, if the series is a register
     evidence: list[float | None] = []  # one for each reading of the gap, or none at all
+
+
+class Fill(Struct, frozen=True):
+    """BERT-PIN's answer to a gap request, on `load.fills`, for its series to sum up its days."""
+
+    version: int
+    series: str
+    ts: datetime
+    step: int
+    revision: int
+    values: list[float | None]  # None where it was not asked
+
+    @property
+    def end(self) -> float:
+        return self.ts.timestamp() + self.step * len(self.values)
+
+    def points(self) -> list[tuple[float, float]]:
+        start, values = self.ts.timestamp(), enumerate(self.values)
+        return [(start + i * self.step, value) for i, value in values if value is not None]
 
 
 class Edit(Struct, frozen=True, omit_defaults=True):

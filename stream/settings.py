@@ -62,6 +62,8 @@ class SeriesSettings(Struct, frozen=True, forbid_unknown_fields=True):
     absent: Absent = "auto"
     unit: Annotated[str, Meta(max_length=32)] | None = None
     late_days: Positive = 7.0
+    deadline: Annotated[float, Meta(ge=0, le=35 * 86_400)] | None = None
+    stamps: Literal["start", "end"] | None = None  # `start`, unless a file says otherwise
 
     def __post_init__(self) -> None:
         if self.min is not None and self.max is not None and not self.min < self.max:

@@ -78,7 +78,7 @@ groups:
         annotations:
           summary: Over a fifth of the published points are not good measurements
       - alert: GridsieveSeriesSilent
-        expr: sum(gridsieve_open_alerts{kind="stale", severity="warning"}) > 0
+        expr: sum(gridsieve_open_alerts{kind=~"stale|delivery", severity="warning"}) > 0
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -8,6 +8,7 @@ import math
 from typing import Literal, Self
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from stream.cleaning.checks.registry import unusable
 from stream.cleaning.first_readings import unjudged_point
@@ -15,7 +16,7 @@ from stream.cleaning.history.edit_spans import EditSpan
 from stream.cleaning.history.history import KEPT_DAYS
 from stream.cleaning.log.edits import Unchecked
 from stream.cleaning.log.readings import VALUE
-from stream.cleaning.repair.fills import LONGEST_SILENCE
+from stream.cleaning.repair.fills import LONGEST_SILENCE, longest_silence
 from stream.cleaning.replay import Replayer
 from stream.cleaning.rows import OPEN_ROWS
 from stream.cleaning.series_state import SeriesState
@@ -23,8 +24,9 @@ from stream.cleaning.signals.kinds import Description, declared_kind
 from stream.cleaning.timeline import SLACK
 from stream.cleaning.timing.far_stamps import LEAP, USE_BACKFILL, FarStamps
 from stream.cleaning.timing.left_ahead import LeftAhead
+from stream.cleaning.timing.midnights import Midnights
 from stream.cleaning.upgrade import upgrade
-from stream.messages import LATE, Alert, Edit, Point, Reading
+from stream.messages import LATE, Alert, Edit, Fill, Point, Reading
 from stream.output import Output, Place, Unapplied
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, check_version, pack, unpack
@@ -35,6 +37,7 @@ GRACE_STEPS = 0.5  # how overdue a reading is before its forecast is published
 SHORTEST_OVERDUE_SECONDS = 10  # a feed of seconds often comes in batches
 LEAP_STEPS = 4
 PACKED_ROWS = 64  # of its log, that a packed series keeps open at most
+UNSET_CLOCK = 3653 * DAY  # a series that leaps from the first day of 1970 to after 1980 had one
 QUIET_LEAP = KEPT_DAYS * DAY
 # Unless it is allowed sooner, a replay waits until the series has gone on for so many times what
 # the last ran again, and so many steps more. However many are late, a reading is run about twice.
@@ -50,6 +53,7 @@ class _Arrivals(Struct):
     owed: Literal["reading", "settle"] | None = None
     reached: float = -math.inf  # the series is known to have got so far, so that is no leap
     is_live: bool = False  # and not known from a backfill alone
+    midnights: Midnights = field(default_factory=Midnights)
 
 
 class Cleaner:
@@ -92,8 +96,19 @@ class Cleaner:
             if self._arrivals.owed:
                 self._replay(out)
             self._replayer.timeline.settle(out)
-            self._admit(reading, out)
+            self._admit(self._redated(reading, out), out)
         self._catch_up(out)
+
+    def _redated(self, reading: Reading, out: Output) -> Reading:
+        midnights, latest, state = self._arrivals.midnights, self._log.last, self.state
+        if state is None or reading.ts >= latest:
+            return reading
+        ts = midnights.meant(reading.ts, latest, state.grid.step, state.history.timezone)
+        if ts != reading.ts and midnights.nights == 2:
+            message = "Its midnights bear the date of the day that has ended, so they are moved on"
+            alert = Alert.firing(self.series, "clock", ts, message)
+            out.alerts += alert, alert.resolved(ts)
+        return replace(reading, ts=ts)
 
     def _admit(self, reading: Reading, out: Output) -> None:
         """Hold a reading whose stamp is far from the others, until more say which is right."""
@@ -108,6 +123,10 @@ class Cleaner:
         if len(admitted) > 1 and (back := max(each.ts for each in admitted)) < latest:
             ahead.keep(self._log.take_after(math.nextafter(back, math.inf)))
             self._log.insert(admitted.pop(0), out)
+            self._replay(out)
+        if len(admitted) > 1 and 0 <= self._log.first <= latest < DAY < UNSET_CLOCK < back:
+            for unset in self._log.take_after(-math.inf):
+                out.refuse(unset, "it is stamped 1 January 1970, by a clock that had not been set")
             self._replay(out)
         for each in admitted:
             near = self._near
@@ -286,6 +305,10 @@ class Cleaner:
         self._owe()
         return None
 
+    def fill(self, answer: Fill, out: Output) -> None:
+        """Take an answer that BERT-PIN has published into the days. It may come at any time."""
+        self._replayer.publications.fill(answer, out)
+
     def _owe(self) -> None:
         self._arrivals.owed, self._plain_until = "reading", -math.inf
 
@@ -318,6 +341,11 @@ class Cleaner:
         self._check_edits(math.inf, out)
 
     @property
+    def latest(self) -> float:
+        """The stamp of its latest reading."""
+        return self._log.last
+
+    @property
     def quiet_seconds(self) -> float:
         """How long the series may be silent before `while_silent` can have anything to say."""
         state = self.state
@@ -337,6 +365,13 @@ class Cleaner:
             return []
         overdue = int(seconds / state.grid.step - GRACE_STEPS)
         return state.forecasts(done + 1, overdue) if overdue > done else []
+
+    def next_forecast(self, seconds: float, done: int) -> float:
+        """Return how long a silence of `seconds` must get, for `while_silent` to have any more."""
+        if self.state is None or done >= longest_silence(self.state.history):
+            return math.inf
+        step = self.state.grid.step
+        return (math.floor(seconds / step - GRACE_STEPS) + 1 + GRACE_STEPS) * step
 
     def is_out(self, ts: float) -> bool:
         """Say whether an operator has declared that supply is off at a time."""

@@ -11,6 +11,7 @@ from stream.timestamps import duration
 class Episodes(Struct):
     firing: dict[str, Alert] = field(default_factory=dict)  # by kind
     told: list[str] = field(default_factory=list)  # the kinds of notice that are given only once
+    postponed: list[Alert] = field(default_factory=list)  # of gaps whose readings may yet come
 
     def begin(self, alert: Alert) -> None:
         self.firing[alert.kind] = alert
@@ -26,3 +27,8 @@ class Episodes(Struct):
         if is_first := kind not in self.told:
             self.told.append(kind)
         return is_first
+
+    def take_overdue(self, before: float) -> list[Alert]:
+        overdue = [alert for alert in self.postponed if alert.start.timestamp() < before]
+        del self.postponed[: len(overdue)]
+        return overdue

@@ -6,15 +6,16 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from stream.cleaning.cleaner import Cleaner
-from stream.cleaning.repair.inpaint import Model, answer
+from stream.cleaning.repair.inpaint import Model, answer, fills_of
 from stream.cleaning.signals.kinds import Description
 from stream.messages import Daily, Edit, Point, Reading
 from stream.output import Output
 from stream.revisions import Winners
 from stream.settings import Settings
-from stream.timestamps import to_datetime
+from stream.timestamps import DAY, to_datetime
 
 CHUNK = 5000  # readings between calls to the model, which fills gaps faster in batches
+PATIENCE = 7 * DAY  # of a series' time, after which it may have forgotten the day of a gap
 HELD = 80_000  # points of one series, past which those that are settled are handed on
 
 
@@ -50,6 +51,8 @@ class Driver:
                 if (cleaner := cleaners.get(name := reading.series)) is None:
                     cleaner = cleaners[name] = _edited(self._new_cleaner(name), self._edits, out)
                 cleaner.push(reading, out)
+                if out.requests and reading.ts > out.requests[0].ts.timestamp() + PATIENCE:
+                    self._answer()
             yield self._take_points()
 
     def end(self) -> list[Point]:
@@ -58,13 +61,19 @@ class Driver:
             cleaner.end(self.out)
         return self._take_points()
 
-    def _take_points(self) -> list[Point]:
-        out, points = self.out, self.out.points
-        if self._model and out.requests:
-            fills, failures = answer(out.requests, self._model, self._settings)
-            points += fills
+    def _answer(self) -> None:
+        out, requests = self.out, self.out.requests
+        if self._model and requests:
+            points, failures = answer(requests, self._model, self._settings)
+            out.points += points
             out.unanswered += failures.values()
-        out.points, out.requests = [], []
+            for fill in fills_of(requests, points):
+                self._cleaners[fill.series].fill(fill, out)
+        out.requests = []
+
+    def _take_points(self) -> list[Point]:
+        self._answer()
+        points, self.out.points = self.out.points, []
         return points
 
 

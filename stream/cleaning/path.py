@@ -8,7 +8,7 @@ from stream.cleaning.checks.source import allowing_for_flag
 from stream.cleaning.checks.weighing.contract import Finding
 from stream.cleaning.decisions import edit_layer, gaps, registers, verdicts
 from stream.cleaning.decisions.periodic import run_periodic_tasks
-from stream.cleaning.decisions.second_look import ongoing, second_look
+from stream.cleaning.decisions.second_look import condemn_wrong_level, ongoing, second_look
 from stream.cleaning.decisions.silences import account_for_silence
 from stream.cleaning.limits import LARGEST
 from stream.cleaning.publisher import Band, lone_point
@@ -82,6 +82,7 @@ def take_between(state: SeriesState, reading: Reading, out: Output) -> None:
         point = lone_point(reading, reading.ts, band, reason, settings, evidence, edit)
         if point.method == "measured":
             state.silence.hear_between(value)
+    state.days.add_between(point, history.head)
     state.publications.point(point, out)
 
 
@@ -90,6 +91,8 @@ def weigh_beside(state: SeriesState, slot: int, value: float) -> tuple[Band, Fin
     band, seen = state.observation_beside(slot, value)
     if reason := unusable(value, state.settings):
         return band, Finding(reason)
+    if (accounts := state.kind.accounts) and accounts.all:
+        return band, None if accounts.is_likely(slot + 1, value) else Finding("spike")
     finding = ongoing(state, seen) or (first_finding(seen) if seen.scale > 0 else None)
     return band, finding if finding and finding.evidence >= SUSPECT else None
 
@@ -100,12 +103,14 @@ def _check(
     """Weigh a reading, once what it shows about the readings before it has been settled."""
     if (reason := unusable(value, state.settings)) or value is None:
         return Finding(reason or "absent")
-    if flag == "bad":  # it shows nothing about the others
+    if flag == "bad" or state.kind.never_falls:  # it shows nothing more about the others
         return allowing_for_flag(None, flag)
     seen = second_look(state, state.observation(slot, value), out)
     finding, frozen = ongoing(state, seen) or first_finding(seen), state.suspects.frozen_at
     if finding is None and frozen is not None and stuck.is_abrupt(seen, frozen):
         finding = Finding("spike", SUSPECT)
+    if seen.gap_start is not None and not (finding and finding.evidence >= SUSPECT) and not flag:
+        condemn_wrong_level(state, seen, out)
     if finding and not finding.is_spread:
         finding = finding.at_most(seen.kind.most_evidence)
     return allowing_for_flag(finding, flag)

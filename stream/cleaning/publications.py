@@ -14,8 +14,9 @@ from typing import Generic, NamedTuple, TypeVar
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from stream.cleaning.day_sums import FilledDays, Tally
 from stream.cleaning.rows import Rows
-from stream.messages import WITHDRAWN, Alert, Daily, GapRequest, Point, Reading
+from stream.messages import WITHDRAWN, Alert, Daily, Fill, GapRequest, Point, Reading
 from stream.output import Output
 from stream.snapshots import Snapshot, pack, unpack
 from stream.timestamps import duration, to_datetime
@@ -49,6 +50,7 @@ class Drafted(Struct, Generic[Message], gc=False):
     digest: float
     message: Message | None
     request: GapRequest | None = None  # its answer will lie over the message
+    tally: Tally | None = None  # of a day
 
 
 class Draft(Struct):
@@ -74,6 +76,7 @@ class _Memory(Struct):
     # Forecasts by the wall clock are not recorded. Up to that time they have this revision.
     forecasts: tuple[float, int] = (-math.inf, 0)
     inherited: int = 0  # a replay outranks this revision, whatever the rows say
+    filled: FilledDays = field(default_factory=FilledDays)
 
 
 class Publications:
@@ -130,6 +133,7 @@ class Publications:
     def request(self, request: GapRequest, out: Output) -> None:
         """Ask BERT-PIN for a fill. Its answer gets a revision now, which later ones outrank."""
         drafted: Drafted[Point] = Drafted(self.cause.ts, _digest(request), None, request)
+        self._memory.filled.note_gap(_times(request)[0], _times(request)[-1])
         if (draft := self._draft) is not None:
             draft.requests.append(request)
             for time in _times(request):
@@ -147,15 +151,43 @@ class Publications:
             self._revise(self._points, time, drafted, least)
         out.requests.append(replace(request, revision=least + 1))
 
-    def day(self, day: Daily, out: Output) -> None:
+    def gaps_within(self, start: float, stop: float) -> list[tuple[float, float]]:
+        """Return the first and last time of each that BERT-PIN may have been asked to fill."""
+        return self._memory.filled.within(start, stop)
+
+    def day(self, day: Daily, tally: Tally, out: Output) -> None:
         """Publish a day's summary, unless it is the one that stands."""
-        digest = _digest(day.energy, day.peak, day.peak_ts, day.counts, day.verdict)
-        time, drafted = day.ts.timestamp(), Drafted(self.cause.ts, digest, day)
+        time, drafted = day.ts.timestamp(), Drafted(self.cause.ts, 0.0, day, None, tally)
         if self._draft is not None:
             self._draft.days[time] = drafted
-        elif (row := self._days.get(time)) is None or row[2] != digest:
-            day.revision = self._revise(self._days, time, drafted)
-            out.days.append(day)
+        elif self._digest_day(drafted) != (self._days.get(time) or [GONE] * 3)[2]:
+            self._publish_day(time, drafted, day, out)
+
+    def _asked(self, tally: Tally | None) -> dict[float, int]:
+        """Return the revisions of a day's points that a fill may lie over."""
+        if not (tally and tally.asked):
+            return {}
+        rows = self._points.between(min(tally.asked), max(tally.asked) + 1).tolist()
+        return {time: int(revision) for time, _, _, revision in rows if time in tally.asked}
+
+    def _digest_day(self, drafted: Drafted[Daily]) -> float:
+        if day := drafted.message:
+            fields = day.energy, day.peak, day.peak_ts, day.counts, day.verdict
+            drafted.digest = _digest(*fields, *self._asked(drafted.tally).items())
+        return drafted.digest
+
+    def _publish_day(
+        self, time: float, drafted: Drafted[Daily], day: Daily, out: Output, least: int = 0
+    ) -> None:
+        asked, filled = self._asked(drafted.tally), self._memory.filled
+        reserved = len(filled.within(min(asked), max(asked) + 1)) if asked else 0
+        day.revision = max(self._standing(self._days, time), least) + 1
+        self._revise(self._days, time, drafted, day.revision + reserved - 1)
+        out.days.append(filled.summary(day, drafted.tally or Tally(), asked))
+
+    def fill(self, answer: Fill, out: Output) -> None:
+        if answer.end >= self._memory.start:
+            out.days += self._memory.filled.take(answer)
 
     def _standing(self, rows: Rows, time: float) -> int:
         if row := rows.get(time):
@@ -252,10 +284,10 @@ class Publications:
             own = next(d for t in _times(request) if (d := changed[t]).request is request)
             self._ask(request, own, out, least)
         publish(is_beneath=False)
+        for summary in draft.days.values():
+            self._digest_day(summary)
         for time, summary in sorted(_sift(self._days, draft.days, change).items()):
-            day = summary.message or empty_day(time)
-            day.revision = self._revise(self._days, time, summary, least)
-            out.days.append(day)
+            self._publish_day(time, summary, summary.message or empty_day(time), out, least)
 
     def commit_alerts(
         self, draft: Draft, since: float, still_open: Collection[Alert], now: float, out: Output
@@ -281,6 +313,7 @@ class Publications:
         memory.start = max(memory.start, float(time))
         self._points.forget_before(time)
         self._days.forget_before(time)
+        memory.filled.forget_before(time)
 
     def keep_quiet_before(self, time: float) -> None:
         memory = self._memory

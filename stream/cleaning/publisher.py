@@ -9,7 +9,7 @@ from stream.cleaning.limits import CODES, LARGEST, limits
 from stream.cleaning.publications import Publications
 from stream.cleaning.signals.kinds import Signal
 from stream.messages import Method, Point, Quality, Reading
-from stream.models.dlm.evidence import CERTAIN, DECISIVE, SUSPECT
+from stream.models.dlm.evidence import CERTAIN, DECISIVE, QUESTIONED, SUSPECT
 from stream.output import Output
 from stream.settings import SeriesSettings
 from stream.timestamps import to_datetime
@@ -18,6 +18,7 @@ Band = tuple[float, float, float]  # low, value, high
 UNKNOWN: Band = (math.nan, math.nan, math.nan)
 # The evidence on which each policy replaces a number. Nothing reaches NaN.
 THRESHOLDS = {"replace": DECISIVE, "strict": SUSPECT, "flag": math.nan}
+NO_MEASUREMENTS = ("sentinel", "wrap")
 
 
 def _shown(evidence: float, reason: str | None) -> float | None:
@@ -178,8 +179,18 @@ class Publisher:
     def estimate(
         self, slot: int, band: Band, quality: Quality, method: Method, out: Output
     ) -> None:
-        """Publish an estimate, or `missing` if it is NaN, unless a measurement stands there."""
-        if self.is_replaceable(slot):
+        """Publish an estimate, unless a measurement stands there.
+
+        With NaN for an estimate, any reading that is possible is better than `missing`.
+        """
+        rejected, is_replaceable = self._history.rejected, self.is_replaceable(slot)
+        if is_replaceable and math.isnan(band[1]) and rejected.evidence(slot) < CERTAIN:
+            raw, reason = rejected[slot]
+            if reason not in NO_MEASUREMENTS:
+                rejected.note(slot, raw, reason, min(rejected.evidence(slot), QUESTIONED))
+            if not (is_replaceable := self.is_replaceable(slot)):
+                self.suspect(slot, band, out)
+        if is_replaceable:
             self._history.note_published(slot, measured=False)
             self.publications.point(self.estimated_point(slot, band, quality, method), out)
 
@@ -241,11 +252,14 @@ def lone_point(
         reading.series, to_datetime(ts), raw, raw, "good", "measured", reason, low, high, 1
     )
     point.evidence = _shown(evidence, reason)
+    is_number = raw is not None and reason not in NO_MEASUREMENTS
     is_kept = raw is not None and not evidence >= THRESHOLDS[settings.policy]
     if reason and reason != "absent" and is_kept:
         point.quality = "suspect"
     elif reason and guess is not None:
         point.value, point.quality, point.method = guess, "estimated", "spline"
+    elif reason and settings.policy != "strict" and evidence < CERTAIN and is_number:
+        point.quality = "suspect"
     elif reason:
         point.value, point.quality, point.method = None, "missing", None
     edited = Edited.of(edit, reading.value)

@@ -8,6 +8,8 @@ would have been. The gap ends at the first reading that is accepted, and is then
 import math
 import sys
 
+from msgspec.structs import replace
+
 from stream.cleaning.checks.registry import BY_NAME
 from stream.cleaning.checks.weighing.contract import Finding, Observation
 from stream.cleaning.day_review.days import Days
@@ -170,6 +172,19 @@ class SeriesState:
             severity: Severity = "info" if kind == "spike" else "warning"
             alert = Alert.firing(self.series, kind, self.grid.time(slot), message, severity)
             self._episodes.begin(alert)
+            self._tell(alert, out)
+
+    def _tell(self, alert: Alert, out: Output) -> None:
+        if alert.kind == "gap" and self.settings.deadline:
+            self._episodes.postponed.append(alert)
+            self.tell_overdue(out)
+        else:
+            self.publications.alert(alert, out)
+
+    def tell_overdue(self, out: Output) -> None:
+        """Raise the alerts of the gaps whose deadline has passed, by the series' own stamps."""
+        before = self.grid.time(self.history.head) - (self.settings.deadline or 0.0)
+        for alert in self._episodes.take_overdue(before):
             self.publications.alert(alert, out)
 
     def notice(
@@ -207,7 +222,7 @@ class SeriesState:
 
     def resolve_alerts(self, slot: int, out: Output) -> None:
         for alert in self._episodes.end_before(self.grid.time(slot)):
-            self.publications.alert(alert, out)
+            self._tell(alert, out)
 
     def forecasts(self, first: int, last: int) -> list[Point]:
         """Return revision 0 for the `first` to the `last` slot after the head. No state changes."""
@@ -241,23 +256,25 @@ class SeriesState:
         self.settle(out)
         self.resolve_alerts(self.history.head + 1, out)
 
-    def moved_to(self, grid: Grid, head: int, out: Output) -> "SeriesState":
+    def moved_to(
+        self, grid: Grid, head: int, out: Output, is_amount: bool = False
+    ) -> "SeriesState":
         """Close the series, and return it on another grid, with its shape and habits."""
         self.close(out)
         m = self.model[0]
         ratio = grid.step / self.grid.step
-        factor = self.kind.per_step(ratio)
+        factor = ratio if is_amount or self.kind.is_interval or self.kind.is_differenced else 1.0
         noise = factor * m["noise"] * max(ratio, 1)
         size = factor * m["magnitude"]
         moved = type(self)(self.series, self.settings, grid, head, size, noise, self.publications)
         kalman.inherit_habits(moved.model, self.model)
         for name in ("resolution", "wander"):
             moved.model[name] *= factor
-        moved.signal.take_over(self.signal, factor)
+        moved.signal.take_over(self.signal, ratio)
         moved.history.inherit(self.history, factor)
         moved.schedule, moved._episodes = (
             Schedule(began=head + 1),
-            Episodes(told=self._episodes.told),
+            replace(self._episodes, firing={}),
         )
         moved.days.take_over(self.days)
         return moved
@@ -271,18 +288,20 @@ class SeriesState:
         unsettled = pack((self.gap, self.suspects, self.schedule, self._episodes))
         sections = {"unsettled": unsettled, "silence": self.silence.snapshot()}
         sections |= {"model": self.model.tobytes(), "days": self.days.snapshot()}
-        parts = self.history, self.repair, self.signal.declared
+        parts = self.history, self.repair, self.kind
         return sections | {name: each for part in parts for name, each in part.snapshot().items()}
 
     def restore(self, snapshot: Snapshot) -> None:
         self.gap, self.suspects, self.schedule, self._episodes = unpack(
             snapshot["unsettled"], tuple[OpenGap, Suspects, Schedule, Episodes]
         )
+        if self.suspects.fault and self.suspects.fault.check not in BY_NAME:  # an earlier format's
+            self.suspects.end_fault()
         stored = snapshot["model"]  # earlier formats lack its last fields
         unpack_into(self.model, stored + self.model.tobytes()[len(stored) :])
         self._apply_settings(self.model)
         self.silence.restore(snapshot["silence"])
-        for part in (self.history, self.repair, self.signal.declared):
+        for part in (self.history, self.repair, self.kind):
             part.restore(snapshot)
         self.watch_edits()
         if "days" in snapshot:

@@ -136,10 +136,11 @@ class Timeline:
         self, state: SeriesState, reading: Reading, out: Output, coming: Container[float]
     ) -> SeriesState:
         position, ts, history = self.position, reading.ts, state.history
-        if ts > position.begun and (grid := self._new_grid(state, ts)):
-            if state.kind.is_interval and position.steps.stamps:
+        if ts > position.begun and (change := self._new_grid(state, ts)):
+            grid, is_amount = change
+            if is_amount and position.steps.stamps:
                 keep_as_received(state, state.grid.slot(position.steps.stamps[0]), out)
-            self._adopt(state := state.moved_to(grid, grid.slot(ts) - 1, out))
+            self._adopt(state := state.moved_to(grid, grid.slot(ts) - 1, out, is_amount))
             position.steps.stamps.clear()
             self._follow(state, grid.slot(ts), reading, out)
             return state
@@ -162,17 +163,18 @@ class Timeline:
             path.take_between(state, reading, out)
         return state
 
-    def _new_grid(self, state: SeriesState, ts: float) -> Grid | None:
+    def _new_grid(self, state: SeriesState, ts: float) -> tuple[Grid, bool] | None:
+        """Return the grid to move to, and whether the readings grow with their step."""
         position, settings = self.position, self._settings
         declared = settings.step or (state.grid.step if state.silence.is_never_a_gap else None)
         grid = position.steps.new_grid(state.grid, position.last, ts, declared)
-        # A fault is seen out first. The new grid must start after all that has been published.
-        if grid is None or (
-            not state.kind.is_interval and (state.suspects.fault or state.suspects.outliers)
-        ):
-            return None
         published = max(position.last, state.grid.time(state.history.head))
-        return grid if grid.time(grid.slot(ts)) > published else None
+        if grid is None or grid.time(grid.slot(ts)) <= published:
+            return None
+        since = state.grid.slot(position.steps.stamps[0] if position.steps.stamps else ts)
+        is_amount = state.kind.is_amount(since, grid.step / state.grid.step)
+        is_faulty = state.suspects.fault or state.suspects.outliers  # that is seen out first
+        return (grid, is_amount) if is_amount or not is_faulty else None
 
     def _follow(self, state: SeriesState, slot: int, reading: Reading, out: Output) -> None:
         if reading.temperature is not None:

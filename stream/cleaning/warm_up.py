@@ -9,7 +9,7 @@ import numpy as np
 
 from stream.cleaning.checks.weighing.maximum import is_alive, standing
 from stream.cleaning.cleaner import Cleaner
-from stream.cleaning.day_review import clock_shift, day_cells, flat
+from stream.cleaning.day_review import clock_shift, day_cells, flat, replays
 from stream.cleaning.repair.fills import run_backtest
 from stream.messages import Reading
 from stream.models.bert_pin.gap_window import Gap, Window
@@ -64,6 +64,7 @@ def compile_later_kernels() -> None:
     flat.find(days, np.ones(len(days), bool))
     clock_shift.find(days)
     Window(Gap(np.arange(120.0), np.full(120, np.nan), 100, 104, HOUR)).tokens()
+    replays.sent_again(np.arange(120.0), 24)
     standing(days.ravel())
     usual_level(ring, 100, lags, 0)
 

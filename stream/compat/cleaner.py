@@ -58,7 +58,7 @@ def _signal(past: history.History, register: Register | None, settings: SeriesSe
     own = SeriesSettings(cumulative=True) if register else settings
     signal = Signal(own, past, new_model(past.grid.per_day, 0.0, 0.0))
     if register and isinstance(signal.declared, Advances):
-        signal.declared.register = register
+        signal.declared.register, signal.declared.accounts = register, register.accounts
     return signal
 
 

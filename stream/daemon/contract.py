@@ -28,6 +28,7 @@ class Result(Output):
     unusable: list[Unusable] = field(default_factory=list)
     left: int = 0  # how many of the batch's last records there was no time for
     partition: int = -1  # that of `unusable`
+    fills: list[Message] = field(default_factory=list, kw_only=True)
     refused: list[tuple[str, int, Unusable]] = field(default_factory=list)  # of other topics
 
 

@@ -1,18 +1,20 @@
 """Send messages in whole record batches, and know when the broker has them all."""
 
 import asyncio
+import logging
 import time
 from functools import lru_cache
 from typing import Any
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError, UnknownTopicOrPartitionError
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError, UnknownTopicOrPartitionError
 from aiokafka.partitioner import murmur2
 
 from stream.daemon.internals.clients import fill_batch
 from stream.errors import BrokerError
 from stream.kafka.connection import METADATA_SECONDS, Broker, access
 
+log = logging.getLogger(__name__)
 BATCH_BYTES = 256 << 10
 PATIENCE_SECONDS = 120
 Message = tuple[bytes | None, bytes | None]  # key, value
@@ -40,6 +42,8 @@ class Outbox:
             request_timeout_ms=1000 * PATIENCE_SECONDS,
             metadata_max_age_ms=1000 * METADATA_SECONDS,
         )
+        self._broker = broker
+        self._trials: dict[str, bool] = {}  # whether each optional topic has taken a message
         self._partitions: dict[str, tuple[int, float]] = {}  # how many, and until when
         self._in_flight: set[asyncio.Future[Any]] = set()
         self._failure: BaseException | None = None
@@ -73,6 +77,28 @@ class Outbox:
             shares[_hash(message[0]) % count].append(message)
         for partition, share in enumerate(shares):
             await self.send_to(topic, partition, share)
+
+    async def send_if_allowed(self, topic: str, messages: list[Message]) -> None:
+        """Send to a topic that an earlier release's login may have no right to.
+
+        A refusal would spoil the producer, so the first messages go by one of their own.
+        """
+        if self._trials.get(topic):
+            await self.send(topic, messages)
+        elif messages and topic not in self._trials:
+            await (trial := Outbox(self._broker)).start()
+            try:
+                await trial.send(topic, messages)
+                await trial.drain()
+                self._trials[topic] = True
+            except (BrokerError, TopicAuthorizationFailedError) as error:
+                causes = TopicAuthorizationFailedError, UnknownTopicError
+                if not isinstance(trial._failure or error, causes):
+                    raise
+                log.warning("%s cannot be written, so it is done without until a restart", topic)
+                self._trials[topic] = False
+            finally:
+                await trial.stop()
 
     async def send_to(self, topic: str, partition: int, messages: list[Message]) -> None:
         while messages:  # an empty batch takes a message of any size

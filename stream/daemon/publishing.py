@@ -36,6 +36,7 @@ async def publish(out: Result, role: Role, settings: Settings, outbox: Outbox) -
     for first in range(0, len(out.encoded_points), SLICE):
         await send(topic(messages.CLEAN), out.encoded_points[first : first + SLICE])
         await asyncio.sleep(0)  # live readings go between the slices
+    await outbox.send_if_allowed(topic(messages.FILLS), out.fills)
     if out.estimates:
         await send(topic(messages.SOC), [(e.fleet.encode(), encode(e)) for e in out.estimates])
         role.published.update((estimate.quality,) for estimate in out.estimates)

@@ -13,7 +13,16 @@ from msgspec import Meta, Struct
 from stream import timestamps
 from stream.errors import InputError
 from stream.json_text import DEEPEST, check_nesting, parse_json
-from stream.messages import TICK_FIELDS, TICK_INPUTS, GapRequest, Reading, Tick, default_input
+from stream.messages import (
+    FILL_VERSION,
+    TICK_FIELDS,
+    TICK_INPUTS,
+    Fill,
+    GapRequest,
+    Reading,
+    Tick,
+    default_input,
+)
 from stream.source_quality import source_quality
 
 LONGEST_NAME = 512
@@ -61,6 +70,18 @@ def decode_request(payload: bytes | None) -> GapRequest:
         raise InputError(f"not a gap request: {error}") from None
     ts = timestamps.from_datetime(request.ts)
     return msgspec.structs.replace(request, ts=datetime.fromtimestamp(ts, UTC))
+
+
+def decode_fill(payload: bytes | None) -> Fill:
+    try:
+        fill = msgspec.json.decode(payload or b"", type=Fill)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not an answer of BERT-PIN's: {error}") from None
+    if fill.version > FILL_VERSION:
+        raise InputError(f"it is in format {fill.version}. Upgrade the daemon")
+    return msgspec.structs.replace(
+        fill, ts=datetime.fromtimestamp(timestamps.from_datetime(fill.ts), UTC)
+    )
 
 
 def _decode_each(

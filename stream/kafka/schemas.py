@@ -17,6 +17,7 @@ OUTPUTS = {
     messages.CLEAN: messages.Point,
     messages.DAILY: messages.Daily,
     messages.GAPS: messages.GapRequest,
+    messages.FILLS: messages.Fill,
     messages.SOC: messages.Estimate,
     messages.ALERTS: messages.Alert,
     messages.EDITS: messages.Edit,

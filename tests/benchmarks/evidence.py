@@ -9,9 +9,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from stream.cleaning.series_state import SeriesState
 from stream.cli.common import print_table, say
 from stream.lab.simulators.faults import FAULTS, Fault, inject
+from stream.models.dlm import kalman
 from stream.planning.cleaned import run_cleaner
 from tests.benchmarks import data
 
@@ -64,14 +64,14 @@ def lowered_peaks(load, scored, answers):
 
 
 def without_memory(load):
-    usual = SeriesState.new_model
+    usual = kalman.new_model
 
-    def new_model(state, *guess):
-        model = usual(state, *guess)
+    def new_model(*guess):
+        model = usual(*guess)
         model["memory"] = 0
         return model
 
-    with patch.object(SeriesState, "new_model", new_model):
+    with patch.object(kalman, "new_model", new_model):
         return run_cleaner(load)
 
 

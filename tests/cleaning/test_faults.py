@@ -158,13 +158,13 @@ def test_sensitivity_moves_the_threshold():
     assert qualities == ["good", "suspect", "estimated"]
 
 
-def test_a_dropout_of_weeks_becomes_missing_and_the_series_is_picked_up_again():
+def test_a_dropout_of_weeks_is_kept_as_suspect_and_the_series_is_picked_up_again():
     values = load(days=40)
     values[NOON : NOON + 20 * PER_DAY] = 0
     out = push(readings(values))
     points = winners(out.points)
     assert {(p.quality, p.value, p.raw) for p in points[NOON : NOON + 20 * PER_DAY]} == {
-        ("missing", None, 0)
+        ("suspect", 0, 0)
     }
     assert np.mean([p.quality == "good" for p in points[NOON + 20 * PER_DAY :]]) > 0.99
     assert raised(out) == ["dropout"]
@@ -228,4 +228,4 @@ def test_a_zero_between_two_slots_is_part_of_the_dropout_around_it():
     values[NOON:] = 0
     feed = readings(values)
     feed.append(Reading("feeder", feed[-1].ts + 60, 0.0))
-    assert (push(feed).points[-1].quality, push(feed).points[-1].reason) == ("missing", "dropout")
+    assert (push(feed).points[-1].quality, push(feed).points[-1].reason) == ("suspect", "dropout")

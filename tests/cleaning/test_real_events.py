@@ -112,7 +112,11 @@ def test_a_load_that_exports_for_the_first_time_has_not_flipped_its_sign():
     values[NOON - 30 : NOON] = np.linspace(values[NOON - 30], 0.08 * values.mean(), 30)
     values[NOON : NOON + 20] = -0.1 * values.mean() - np.arange(20)
     values[NOON - 30 :] += np.random.default_rng(0).normal(0, 3, len(values) - NOON + 30)
-    assert {p.quality for p in settle(values[: NOON + 20])[NOON:]} == {"good"}
+    points = settle(values[: NOON + 20])[NOON:]
+    assert {(p.method, p.reason) for p in points} <= {
+        ("measured", None),
+        ("measured", "wrong_level"),
+    }
 
 
 def test_a_plant_that_starts_up_after_weeks_at_rest_is_believed():

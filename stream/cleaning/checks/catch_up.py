@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stream.cleaning.checks.weighing.contract import Check, Finding, Observation
+from stream.cleaning.checks.weighing.recurrence import is_rough, is_young
 from stream.models.arrays import Floats
 from stream.models.dlm.daily_shape import WEEK, usual_level
 from stream.models.dlm.evidence import DECISIVE, of_fit
@@ -43,7 +44,8 @@ class CatchUp(Check):
         if (abs(seen.error) <= seen.reach and seen.gap_start is None) or m["negative"] > 0:
             return None
         count, had = _empty_before(seen)
-        if not count:
+        is_its_way = seen.gap_start is None and m["idles"]["begun"] > 0 and is_rough(m)
+        if not count or is_its_way or is_young(seen):
             return None
         first, lags = seen.slot - count, m["lags"]
         places = (first + np.arange(min(count + 1, history.grid.per_day))) % history.size

@@ -31,7 +31,7 @@ ALIVE_READINGS = 12  # in a row that vary about a level of their own are a small
 
 
 @kernel
-def _is_dead(m: np.void, value: float) -> bool:
+def is_at_zero(m: np.void, value: float) -> bool:
     return bool(abs(value) <= DEAD_MAGNITUDES * m["magnitude"])
 
 
@@ -49,7 +49,7 @@ def _stay_evidence(m: np.void) -> float:
 def is_suspect(model: Records, value: float) -> bool:
     """Say whether a reading is worth weighing: it fell to zero, or stays there oddly long."""
     m = model[0]
-    if not _is_dead(m, value) or not m["magnitude"] > 0:
+    if not is_at_zero(m, value) or not m["magnitude"] > 0:
         return False
     if m["idles"]["length"] == 0:
         return not abs(m["forecast"]) < LARGE_FALL_MAGNITUDES * m["magnitude"]
@@ -63,6 +63,20 @@ def _rests_now(seen: Observation) -> bool:
     m = seen.m
     band = IDLE * m["magnitude"]
     return _ever_rests(m) and was_idle(seen.history.values, seen.slot, m["lags"], band)
+
+
+def _can_stop(seen: Observation) -> bool:
+    """Say whether the series has stopped before, or is one device and too young to have."""
+    m = seen.m
+    if m["seen"] < WEEK * m["per_day"] and recurrence.is_switched(seen, seen.slot):
+        return True
+    if recurrence.is_rough(m):
+        return bool(m["idles"]["begun"] > 0)
+    week = seen.history.span(seen.slot - min(WEEK * m["per_day"], seen.history.size - 1), seen.slot)
+    has_rested = (
+        np.count_nonzero(np.abs(week) <= IDLE * seen.magnitude) > m["per_day"] / RESTS_PER_DAY
+    )
+    return bool(maximum.has_one_sign(m) and _ever_rests(m) and has_rested)
 
 
 def is_small_load(seen: Observation) -> bool:
@@ -90,10 +104,11 @@ class Dropout(Check):
             return finding
         if recurrence.is_young(seen):
             return finding.at_most(QUESTIONED) if seen.value == 0 else None
-        return recurrence.allowing_for_recurrence(seen, finding, self.reason)
+        finding = recurrence.allowing_for_recurrence(seen, finding, self.reason)
+        return finding.at_most(QUESTIONED) if _can_stop(seen) else finding
 
     def _falls(self, seen: Observation, near_zero: float) -> Finding | None:
-        m, is_dead = seen.m, _is_dead(seen.m, seen.value)
+        m, is_dead = seen.m, is_at_zero(seen.m, seen.value)
         fall = float(m["magnitude"] if np.isnan(seen.forecast) else abs(seen.error))
         if is_dead and maximum.has_one_sign(m):
             usual = float(np.fmin(seen.reach, LARGE_FALL_MAGNITUDES * m["magnitude"]))
@@ -122,7 +137,9 @@ class Dropout(Check):
         return Finding(self.name, evidence)
 
     def _stays(self, seen: Observation) -> Finding | None:
-        if seen.kind.is_differenced or not is_suspect(seen.model, seen.value):
+        if seen.kind.is_differenced or recurrence.is_rough(seen.m):
+            return None
+        if not is_suspect(seen.model, seen.value):
             return None
         length = int(seen.m["idles"]["length"])
         stay = seen.history.span(seen.slot - min(length, seen.history.size - 1), seen.slot)
@@ -135,7 +152,9 @@ class Dropout(Check):
         band = NEAR_ZERO_MAGNITUDES if maximum.has_one_sign(m) else DEAD_MAGNITUDES
         if abs(seen.value) > band * m["magnitude"]:
             return None
-        if seen.kind.is_differenced and seen.slot - fault.first >= STALLED_READINGS:
+        length = seen.slot - fault.first
+        is_vacant = recurrence.is_rough(m) and 2 * length >= seen.history.grid.period
+        if is_vacant or (seen.kind.is_differenced and length >= STALLED_READINGS):
             return -OVERWHELMING
         if not abs(seen.error) > 2 * LARGE_FALL_MAGNITUDES * m["magnitude"] and _rests_now(seen):
             return None

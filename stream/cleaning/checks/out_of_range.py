@@ -4,13 +4,18 @@ import numpy as np
 
 from stream.cleaning.checks.weighing import maximum
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
-from stream.cleaning.checks.weighing.recurrence import allowing_for_recurrence, is_young
+from stream.cleaning.checks.weighing.recurrence import (
+    allowing_for_recurrence,
+    has_seen_a_day,
+    is_young,
+)
 from stream.cleaning.limits import CODES, limits
 from stream.models.dlm.evidence import of_size
 from stream.settings import SeriesSettings
 
 GROSS_MAGNITUDES = 30.0  # no load grows so much at once, unless it was only on standby
 GROSS_MAXIMA = 10.0  # likewise, of its largest reading and its largest jump
+BEYOND_STANDBY = 1e5  # likewise on its first day, when it may have been asleep so far
 
 
 def _is_gross(seen: Observation) -> bool:
@@ -30,7 +35,8 @@ class OutOfRange(Check):
     def starts(self, seen: Observation) -> Finding | None:
         if not _is_gross(seen) or is_young(seen) or not maximum.is_unprecedented(seen):
             return None
-        if abs(seen.value) <= GROSS_MAXIMA * np.nanmax(np.abs(seen.history.values), initial=0):
+        times = GROSS_MAXIMA if has_seen_a_day(seen) else BEYOND_STANDBY
+        if abs(seen.value) <= times * np.nanmax(np.abs(seen.history.values), initial=0):
             return None
         if maximum.has_run_at(seen, seen.value):
             return None

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from stream.cleaning.checks import (
     catch_up,
     dropout,
-    fall,
     interpolated,
     lost_phase,
     out_of_range,
@@ -16,6 +15,7 @@ from stream.cleaning.checks import (
     spike,
     stuck,
     wrap,
+    wrong_level,
 )
 from stream.cleaning.checks.weighing.contract import Check, Finding, Observation, Outlier
 from stream.cleaning.limits import CODES
@@ -26,7 +26,6 @@ from stream.settings import SeriesSettings
 CHECKS: tuple[Check, ...] = (
     source.SourceFlag(),
     sentinel.Sentinel(),
-    fall.Fall(),
     catch_up.CatchUp(),
     wrap.Wrap(),
     scale.Scale(),
@@ -37,6 +36,7 @@ CHECKS: tuple[Check, ...] = (
     dropout.Dropout(),
     sign.Sign(),
     spike.Spike(),
+    wrong_level.WrongLevel(),
 )
 BY_NAME = {check.name: check for check in CHECKS}
 _CERTAIN = [check for check in CHECKS if type(check).is_certain is not Check.is_certain]
@@ -49,11 +49,12 @@ def is_plain(model: Records, value: float) -> bool:
     Most faults start with a surprising reading, which is `spike.is_suspect`. The others are listed.
     """
     return not (
-        spike.is_suspect(model, value)
+        model[0]["is_total"]  # its accounts judge every reading
+        or not model[0]["floor"] <= value <= model[0]["ceiling"]
+        or spike.is_suspect(model, value)
         or stuck.is_suspect(model, value)
         or interpolated.is_suspect(model, value)
         or dropout.is_suspect(model, value)
-        or fall.is_suspect(model, value)
     )
 
 
@@ -71,22 +72,18 @@ def reason_of(finding: Finding) -> str:
     return BY_NAME[finding.check].reason if finding.check in BY_NAME else finding.check
 
 
-def _suited(seen: Observation) -> Sequence[Check]:
-    return [check for check in CHECKS if check.suits_totals] if seen.kind.never_falls else CHECKS
-
-
 def first_finding(seen: Observation) -> Finding | None:
     """Return what the first check finds whose fault the reading looks like."""
     if seen.follows_on and is_plain(seen.model, seen.value) and seen.value not in CODES:
         return None
-    for check in _suited(seen):
+    for check in CHECKS:
         if finding := check.starts(seen):
             return finding
     return None
 
 
 def explain_step(outliers: Sequence[Outlier], seen: Observation) -> Finding | None:
-    for check in _suited(seen):
+    for check in CHECKS:
         if finding := check.explains_step(outliers, seen):
             return finding
     return None

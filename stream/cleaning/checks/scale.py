@@ -9,6 +9,7 @@ import numpy as np
 from stream.cleaning.checks.weighing import maximum, recurrence
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation, Outlier
 from stream.cleaning.checks.weighing.maximum import ALIKE_SIZES
+from stream.cleaning.checks.weighing.recurrence import has_seen_a_day
 from stream.cleaning.limits import CODES
 from stream.models.dlm.evidence import DECISIVE, SUSPECT, of_fit
 
@@ -52,7 +53,6 @@ def _weigh(seen: Observation, ratio: float, spread: float) -> Finding | None:
 class Scale(Check):
     name = reason = "scale"
     seen_as = "It read {raw:g}, off by a factor of {factor:g}"
-    suits_totals = True
     is_adopted = True
 
     def starts(self, seen: Observation) -> Finding | None:
@@ -60,13 +60,13 @@ class Scale(Check):
             return None
         ratio = seen.value / seen.forecast
         finding = _weigh(seen, ratio, seen.scale / abs(seen.forecast))
-        if finding is None or recurrence.is_young(seen) or not maximum.is_unprecedented(seen):
+        if finding is None or not (has_seen_a_day(seen) and maximum.is_unprecedented(seen)):
             return None
         return None if SUSPECT <= finding.evidence < min(DECISIVE, finding.most) else finding
 
     def explains_step(self, outliers: Sequence[Outlier], seen: Observation) -> Finding | None:
         forecasts = [outlier.value - outlier.error for outlier in outliers]
-        if not all(forecasts) or recurrence.is_young(seen):
+        if not all(forecasts) or not has_seen_a_day(seen):
             return None
         if abs(outliers[0].error) <= maximum.of_jumps(seen):
             return None

@@ -11,7 +11,6 @@ EXACT_SHARE = 1e-5  # a code has about five digits, all of which a real reading 
 
 class Sentinel(Check):
     name = reason = "sentinel"
-    suits_totals = True
     seen_as = "Garbage ({raw:g}) came in place of a reading"
 
     def is_certain(self, value: float, settings: SeriesSettings) -> bool:

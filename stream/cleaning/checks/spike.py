@@ -33,6 +33,8 @@ LARGE_SHARE, SOONER = 0.3, 0.65
 LEAST_SIZES, LEAST_NET_SIZES = 1.6, 2.0
 EVERYDAY_JUMPS = 1.5  # times the largest jump of a usual day
 LONGEST_GLITCH_SECONDS = 3600  # a longer burst that has come before is a machine at work
+APPLIANCE_SHARE = 0.4  # of a home's reading, that a kettle or an oven adds at least
+FREQUENT, FREQUENT_AMONG = 8, 400  # so many alike, among so many readings, are the series' way
 REAL = Finding("spike", recurrence.REAL)
 
 
@@ -62,11 +64,7 @@ def size_in_hindsight(model: Records, value: float) -> float:
     """Return the `lone_size` of the reading before `value`, which passed when it came."""
     m = model[0]
     before = m["last_error"]
-    if (
-        m["is_total"]
-        or m["seen"] <= UNJUDGED_READINGS
-        or not abs(before) > m["interval"] * m["last_scale"]
-    ):
+    if m["seen"] <= UNJUDGED_READINGS or not abs(before) > m["interval"] * m["last_scale"]:
         return 0.0
     return lone_size(model, before, m["last_scale"], value - m["forecast"] + carry(m) * before)
 
@@ -107,7 +105,7 @@ def _is_everyday(seen: Observation, outlier: Outlier) -> bool:
 def weigh_lone(seen: Observation, outlier: Outlier, size: float) -> Finding:
     """Weigh a lone reading that is `size` errors off."""
     m, usual = seen.m, unusual_size(seen.model, outlier.error, outlier.value)
-    if size <= usual:
+    if size <= usual or _is_appliance(seen, outlier):
         return REAL
     largest = float(m["reject"])
     if (known := maximum.of_excursions(seen)) > largest and _is_everyday(seen, outlier):
@@ -118,13 +116,33 @@ def weigh_lone(seen: Observation, outlier: Outlier, size: float) -> Finding:
     least = m["unusual"] * (LEAST_SIZES if maximum.has_one_sign(m) else LEAST_NET_SIZES)
     finding = Finding("spike", of_size(size, usual, max(BEYOND_EXCURSIONS * largest, novel, least)))
     if finding.evidence >= DECISIVE and (
-        (recurrence.is_young(seen) and size < FIRST_EVENT_MAXIMA * largest)
+        recurrence.is_young(seen)
+        or _keeps_coming(seen, outlier)
         or maximum.has_run_at(seen, outlier.value)
         or abs(outlier.error) < BEYOND_EXCURSIONS * maximum.of_kept_jumps(seen)
         or _has_switched_as_far(seen, outlier)
     ):
         finding = finding.at_most(QUESTIONED)
     return REAL if _is_timed(seen, outlier) else finding
+
+
+def _is_appliance(seen: Observation, outlier: Outlier) -> bool:
+    """Say whether a home's load has about doubled or more, by a jump such as it has made before."""
+    return (
+        recurrence.is_rough(seen.m)
+        and outlier.error > APPLIANCE_SHARE * outlier.value
+        and outlier.error < maximum.BEYOND_MAXIMUM * maximum.of_jumps(seen)
+    )
+
+
+def _keeps_coming(seen: Observation, outlier: Outlier) -> bool:
+    """Say whether one reading in fifty has lately been such a spike, as when a pump defrosts."""
+    history, count = seen.history, 0
+    first = outlier.slot - min(FREQUENT_AMONG, history.size - 1)
+    for slot, (raw, reason) in history.rejected.between(first, outlier.slot).items():
+        if reason == "spike" and raw is not None:
+            count += 1 / ALIKE_SIZES < (raw - history.value(slot)) / outlier.error < ALIKE_SIZES
+    return count >= FREQUENT
 
 
 def _has_switched_as_far(seen: Observation, outlier: Outlier) -> bool:
@@ -183,7 +201,9 @@ def _weigh_burst(seen: Observation, outliers: list[Outlier]) -> Finding:
         return REAL
     kept = maximum.days_with_jump(seen, size) if is_long else 0
     is_doubtful = len(alike) + kept >= recurrence.SEVERAL or recurrence.is_young(seen)
-    is_doubtful |= maximum.has_run_at(seen, max(outlier.value for outlier in outliers))
+    is_doubtful |= _keeps_coming(seen, first) or maximum.has_run_at(
+        seen, max(outlier.value for outlier in outliers)
+    )
     return finding.at_most(QUESTIONED) if is_doubtful else finding
 
 
@@ -212,9 +232,6 @@ def may_go_on(outliers: list[Outlier], seen: Observation) -> bool:
 def weigh_return(outliers: list[Outlier], seen: Observation) -> tuple[Finding, float]:
     """Weigh doubted readings by the one after them. Also return the size of a lone one."""
     last = outliers[-1]
-    if seen.kind.never_falls:  # it may rise by any amount, and never comes down
-        is_false = min(outlier.value for outlier in outliers) > seen.value >= seen.m["last"]
-        return Finding("spike", DECISIVE + SUSPECT) if is_false else REAL, 0.0
     if seen.gap_start == last.slot == seen.slot - 1:
         size = lone_size(seen.model, last.error, last.scale, seen.error)
     elif len(outliers) > 1:
@@ -227,7 +244,6 @@ def weigh_return(outliers: list[Outlier], seen: Observation) -> tuple[Finding, f
 class Spike(Check):
     name = reason = "spike"
     seen_as = "It jumped to {raw:g} and came back"
-    suits_totals = True
     is_announced_early = False
 
     def starts(self, seen: Observation) -> Finding | None:

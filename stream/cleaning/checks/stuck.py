@@ -5,13 +5,14 @@ import numpy as np
 from stream.cleaning.checks.weighing import maximum, recurrence
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation
 from stream.cleaning.checks.weighing.runs import ONSET, run_evidence
-from stream.cleaning.history.history import KEPT_DAYS, History
+from stream.cleaning.history.history import KEPT_DAYS
 from stream.cleaning.limits import CODES
 from stream.cleaning.signals.kinds import may_be_total
 from stream.models.arrays import Records, Singles
 from stream.models.dlm.daily_shape import earlier
 from stream.models.dlm.evidence import DECISIVE, QUESTIONED, SUSPECT
 from stream.models.dlm.habits import IDLE, surprise
+from stream.models.dlm.run_lengths import COMMON
 from stream.models.jit import kernel
 from stream.timestamps import DAY, HOUR
 
@@ -64,11 +65,24 @@ def _longest_rest(values: Singles, slot: int, value: float) -> int:
     return longest
 
 
-def _is_ceiling(history: History, slot: int, value: float) -> bool:
-    """Say whether no reading before `slot` was larger. A fill may have been."""
+def _is_limit(seen: Observation, slot: int) -> tuple[bool, bool]:
+    """Say whether a value is the series' ceiling, and whether it is a home's base load.
+
+    That is the least of the readings before `slot`, or within a last digit or two of many of them.
+    """
+    history, value = seen.history, np.float32(seen.value)
     start = slot - history.size // 2 - history.size // 4
-    sizes = np.abs(history.span(start, slot)[history.measured(start, slot)])
-    return bool(np.float32(abs(value)) >= sizes.max(initial=0.0))
+    before = history.span(start, slot)[history.measured(start, slot)]
+    is_ceiling = bool(abs(value) >= (np.sign(value) * before).max(initial=0.0))
+    if not (len(before) and recurrence.is_rough(seen.m)):
+        return is_ceiling, False
+    is_near = np.abs(before - value) < 2.5 * seen.m["resolution"]
+    return is_ceiling, bool(value <= before.min() or is_near.mean() > COMMON)
+
+
+def _sleeps(seen: Observation) -> bool:
+    m = seen.m
+    return maximum.has_one_sign(m) and bool(m["idles"]["longest"] > m["per_day"] / 4)
 
 
 def is_abrupt(seen: Observation, frozen: float) -> bool:
@@ -112,10 +126,16 @@ class Stuck(Check):
         jumped = abs(value - before) > max(
             maximum.BEYOND_MAXIMUM * maximum.of_jumps(past), ABRUPT_MAGNITUDES * m["magnitude"]
         )
-        finding = Finding("sentinel" if value in CODES else self.name, evidence, repeats + jumped)
-        if jumped or repeats * history.grid.step > LONGEST_CEILING_SECONDS:
+        # Its first reading is no true one either, if the series was at rest before it.
+        has_woken = abs(before) <= IDLE * m["magnitude"] < ABRUPT_MAGNITUDES * abs(value)
+        name = "sentinel" if value in CODES else self.name
+        finding = Finding(name, evidence, repeats + (jumped or bool(has_woken)))
+        is_ceiling, is_base_load = _is_limit(seen, first)
+        if is_base_load and name == self.name:
+            return finding.at_most(QUESTIONED)
+        is_overnight = repeats * history.grid.step > LONGEST_CEILING_SECONDS
+        if jumped or (is_overnight and (not is_ceiling or _sleeps(seen))):
             return finding
-        is_ceiling = _is_ceiling(history, first, value)
         if is_ceiling and (doubted or longest > 1):  # it has been held there before
             return None
         if (

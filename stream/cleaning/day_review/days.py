@@ -2,7 +2,6 @@
 
 import math
 from itertools import groupby
-from typing import Self
 
 import numpy as np
 from msgspec import Struct, field
@@ -10,27 +9,18 @@ from msgspec.structs import replace
 
 from stream.cleaning.day_review.clock_shift import QUIET_DAYS
 from stream.cleaning.day_review.review import Review
+from stream.cleaning.day_sums import Tally
 from stream.cleaning.history.history import History
 from stream.cleaning.publisher import Publisher
 from stream.cleaning.signals.kinds import Power, Signal, strategy_of
 from stream.cleaning.timing.calendar import Calendar, date_of, midnight, utc_offset
-from stream.messages import Counts, Daily, Verdict
+from stream.messages import Counts, Daily, Point, Verdict
+from stream.models.arrays import Bools, Floats
 from stream.output import Output
 from stream.packing import Packable
 from stream.settings import STEPS, SeriesSettings
 from stream.snapshots import pack, unpack
 from stream.timestamps import DAY, to_datetime
-
-
-class Tally(Struct, array_like=True):
-    energy: float = 0.0
-    peak: tuple[float, int] | None = None  # its value and time
-    counts: Counts = field(default_factory=Counts)
-
-    def __add__(self, other: Self) -> "Tally":
-        peaks = filter(None, (self.peak, other.peak))
-        peak = max(peaks, key=lambda peak: peak[0], default=None)
-        return Tally(self.energy + other.energy, peak, self.counts + other.counts)
 
 
 class Closed(Struct, array_like=True, gc=False):
@@ -46,6 +36,7 @@ class Ledger(Struct):
     carried: tuple[int, Tally] | None = None  # a day, and what it had on an earlier step
     last: tuple[int, Tally] | None = None  # the latest day that had any value
     clock_warned: int = 0  # the day of the last `clock` alert
+    between: dict[int, Tally] = field(default_factory=dict)  # by day: the points that had no slot
 
 
 def _summary(
@@ -89,9 +80,9 @@ class Days:
         publish: Publisher,
         signal: Signal,
     ) -> None:
-        self._signal, is_differenced = signal, signal.declared.is_differenced
+        self._signal, is_at_end = signal, signal.declared.is_differenced or settings.stamps == "end"
         self._history, self._settings, self._publish = history, settings, publish
-        self._calendar = Calendar(history.grid, history.timezone, cumulative=is_differenced)
+        self._calendar = Calendar(history.grid, history.timezone, cumulative=is_at_end)
         self.start_at(history.head + 1)
 
     def start_at(self, slot: int) -> None:
@@ -123,6 +114,7 @@ class Days:
             self._close(day, open_from, out)
         ledger.day, history.reopened = max(today, ledger.day), None
         ledger.closed = {day: closed for day, closed in ledger.closed.items() if day >= oldest}
+        ledger.between = {day: tally for day, tally in ledger.between.items() if day >= oldest}
         self._watch()
 
     def close_before_a_gap(self, out: Output) -> None:
@@ -171,6 +163,16 @@ class Days:
                 self._sum_up(day, tally, "unreviewed", out)
         self.settle(None, out)
 
+    def add_between(self, point: Point, slot: int) -> None:
+        """Count a point that has no slot. An amount adds to the energy, and a rate cannot."""
+        time, value, ledger = point.ts.timestamp(), point.value, self._ledger
+        tally = Tally(counts=Counts(**{point.quality: 1}))
+        if value is not None and not self._signal.counts_up:
+            tally.energy, tally.peak = value * self._signal.kind.is_interval, (value, round(time))
+        day = min(self._calendar.day_of(time), self._calendar.day(slot + 1))
+        ledger.between[day] = ledger.between.get(day, Tally()) + tally
+        self._history.reopen(self._calendar.first_slot(day))
+
     def _fold(self, stop: int) -> None:
         ledger = self._ledger
         if stop > ledger.since:
@@ -210,7 +212,7 @@ class Days:
         if tally.peak and not closed.summaries:
             history.note_peak(history.grid.slot(tally.peak[1]))
         closed.summaries += 1
-        self._sum_up(day, tally, closed.verdict, out)
+        self._sum_up(day, tally + ledger.between.get(day, Tally()), closed.verdict, out)
 
     def _tally(self, day: int, open_from: int | None, until: float = math.inf) -> Tally:
         history, ledger, slots = self._history, self._ledger, self._calendar.slots(day)
@@ -246,12 +248,30 @@ class Days:
             peak = history.exact(slot) if history.is_measured(slot) else float(f"{known.max():.7g}")
             tally.energy = self._signal.summed_as.energy(start, known)
             tally.peak = peak, round(history.time(slot))
+            if kept < len(values):
+                self._note_asked(tally, start, values, own)
         return ledger.carried[1] + tally if ledger.carried and ledger.carried[0] == day else tally
+
+    def _note_asked(self, tally: Tally, start: int, values: Floats, is_estimated: Bools) -> None:
+        history, grid = self._history, self._history.grid
+        times, is_asked = grid.time(start) + grid.step * np.arange(len(values)), is_estimated.copy()
+        gaps = self._publish.publications.gaps_within(times[0], times[-1] + 1)
+        is_asked &= np.any([(first <= times) & (times <= last) for first, last in gaps], axis=0)
+        weight = self._signal.summed_as.energy(start, np.ones(1)) if is_asked.any() else 0.0
+        for time, value in zip(times[is_asked].tolist(), values[is_asked].tolist(), strict=True):
+            tally.asked[float(time)] = float(f"{value:.7g}"), weight
+        others = np.where(is_asked, -np.inf, values)
+        if tally.asked and others.max() > -np.inf:
+            slot = start + int(others.argmax())
+            peak = (
+                history.exact(slot) if history.is_measured(slot) else float(f"{others.max():.7g}")
+            )
+            tally.other_peak = peak, round(history.time(slot))
 
     def _sum_up(self, day: int, tally: Tally, verdict: Verdict, out: Output) -> None:
         kind = type(self._signal.summed_as)
         summary = _summary(self._publish.series, self._settings, day, tally, verdict, kind)
-        self._publish.publications.day(summary, out)
+        self._publish.publications.day(summary, tally, out)
 
     @property
     def summaries(self) -> dict[int, int]:
@@ -261,7 +281,7 @@ class Days:
         """Carry on the day that the series on another step began."""
         ledger, day = self._ledger, old._ledger.day
         ledger.closed, ledger.carried = old._ledger.closed, (day, old._tally(day, None))
-        ledger.day = day
+        ledger.day, ledger.between = day, old._ledger.between
         self._watch()
 
     def snapshot(self) -> bytes:

@@ -16,7 +16,7 @@ from stream.models.dlm.pattern_filter import THRESHOLD, PatternFilter, part_of, 
 BANDWIDTHS = (0.5, 1.0, 2.0)  # hours, for cross-validation to choose from
 LEAST_Z = 4.0  # the chapter's 1.96 would mark one honest cell in twenty
 LIKENESS = 0.5  # the chapter's theta
-REGULAR = 0.4  # days that are usually further apart, as a home's are, may be tiny
+REGULAR = 0.4  # where days are usually further apart, as a home's are, none is odd
 GROSS = 1.5  # times a threshold: a day this odd is not learnt as a pattern
 BEYOND_MAXIMUM = 1.5  # times the distance that two earlier days had from any other
 HALF = np.log(2.0)
@@ -46,8 +46,9 @@ def examine(days: Floats, learnt: Bools, bandwidth: float | None) -> Finding | N
     both = np.concatenate([past, days[-1:]])
     sizes, _, apart = glance(both)
     distances, nowhere = sorted(apart[:-1].tolist()), np.zeros(len(day), bool)
-    regular = distances[len(distances) // 2] < REGULAR
-    if regular and _is_out_of_scale(sizes.tolist(), days[-2]) and not is_on_base_load(day, past):
+    if distances[len(distances) // 2] >= REGULAR:
+        return None
+    if _is_out_of_scale(sizes.tolist(), days[-2]) and not is_on_base_load(day, past):
         reach = 1.645 * float(past.std(axis=0).mean())
         return Finding(~nowhere, nowhere, usual_day(days, learnt), reach, True, QUESTIONED)
     # Any odd day could be a holiday or a storm, so the evidence is never decisive.

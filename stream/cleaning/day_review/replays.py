@@ -46,3 +46,28 @@ def copied(values: Floats, places: Ints, per_day: int = 0) -> Bools:
             start, stop = _longest_copy(values, place, resolution, per_day)
             found[start:stop] = True
     return found
+
+
+@kernel
+def _copied_day(values: Floats, stop: int, count: int) -> int:
+    for days in range(1, stop // count):
+        same = moves = 0
+        for i in range(stop - count + 1, stop):
+            is_same = values[i] == values[i - days * count]
+            same, moves = same + is_same, moves + (is_same and values[i] != values[i - 1])
+        if same >= 0.9 * (count - 1) and moves > count / 2:
+            return days
+    return 0
+
+
+def sent_again(values: Floats, count: int) -> int:
+    """Return how many days ago the series sent what its last `count` values repeat, or else 0.
+
+    A timetable repeats itself on most days, and a series at rest does so by chance.
+    """
+    if not (days := _copied_day(values, len(values), count)):
+        return 0
+    stops = range(len(values) - count, count, -count)
+    is_its_way = sum(_copied_day(values, stop, count) > 0 for stop in stops) > len(stops) / 2
+    today = values[-count:]
+    return 0 if is_its_way or len(np.unique(today[today == today])) < min(count / 2, 24) else days

@@ -8,14 +8,14 @@ import numpy as np
 from stream.cleaning.day_review import clock_shift, flat
 from stream.cleaning.day_review.day_cells import to_cells
 from stream.cleaning.day_review.odd_days import Finding, examine, usual_day
-from stream.cleaning.day_review.replays import EVIDENCE, copied
+from stream.cleaning.day_review.replays import EVIDENCE, copied, sent_again
 from stream.cleaning.history.history import History
-from stream.cleaning.publisher import Publisher
+from stream.cleaning.publisher import UNKNOWN, Publisher
 from stream.cleaning.signals.kinds import strategy_of
 from stream.cleaning.timing.calendar import Calendar, date_of
 from stream.messages import Alert, Method, Severity, Verdict
 from stream.models.arrays import Bools, Floats, Ints
-from stream.models.dlm.evidence import DECISIVE
+from stream.models.dlm.evidence import DECISIVE, QUESTIONED
 from stream.models.rounding import rounded
 from stream.output import Output
 from stream.settings import SeriesSettings
@@ -44,9 +44,10 @@ class Review:
         self._measured = history.measured(self._first, self._today.stop)
         self._received = np.where(self._measured, self._values, np.nan)
         # What an earlier review replaced is judged as received, or a new pattern could never stick.
-        # So is a lasting factor, or a stop, that was only doubted.
+        # So is a lasting factor, or a stop, that was only doubted, unless it went on for days.
         for slot, (raw, reason) in history.rejected.between(self._first, self._today.stop).items():
             is_kept = reason in ("scale", "dropout") and history.rejected.evidence(slot) < DECISIVE
+            is_kept = is_kept and not np.isnan(self._values[slot - self._first])
             if reason == REASON or is_kept:
                 self._values[slot - self._first] = self._received[slot - self._first] = raw
                 self._measured[slot - self._first] |= is_kept
@@ -68,6 +69,8 @@ class Review:
         learnt = whole & [day not in unlearnt and day != self._day for day in self._days]
         if not whole[-1] or np.count_nonzero(learnt) < FEWEST_LEARNT or not whole[:-WEEK].any():
             return Outcome("unreviewed")
+        if days_ago := sent_again(self._received, len(self._today)):
+            return self._doubt_copy(days_ago, publish, out)
         if level := flat.find(days, learnt):
             expected = np.r_[usual_day(days[:-1], learnt[:-1]), usual_day(days, learnt)]
             reach = 1.645 * float(days[learnt].std(axis=0).mean())
@@ -78,6 +81,19 @@ class Review:
         if odd is None:
             return Outcome("normal")
         return self._act(odd, "Its shape was unlike any recent day's", settings, publish, out)
+
+    def _doubt_copy(self, days_ago: int, publish: Publisher, out: Output) -> Outcome:
+        """It is as good a fill as any, and many publishers fill so. But it is no measurement."""
+        count = len(self._today)
+        values, is_own = self._values[-count:], (self._measured & ~self._is_edited)[-count:]
+        is_copy = is_own & (values == self._received[-count - days_ago * count :][:count])
+        slots = (self._today.start + np.flatnonzero(is_copy)).tolist()
+        for slot in slots:
+            publish.reviewed(slot, UNKNOWN, REASON, None, out, QUESTIONED)
+        if slots:
+            what = f"It repeated {date_of(self._day - days_ago)} digit for digit"
+            self._announce(publish, slots, what, values, False, out)
+        return Outcome("odd" if slots else "normal")
 
     def warn_of_clock(self, publish: Publisher, out: Output) -> bool:
         """Raise `clock` if the daily shape has moved by whole hours. Say whether it has."""

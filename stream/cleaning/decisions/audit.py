@@ -4,6 +4,7 @@ import numpy as np
 
 from stream.cleaning.checks.spike import FIRST_EVENT_SHARE
 from stream.cleaning.checks.weighing.recurrence import YOUNG_READINGS
+from stream.cleaning.checks.wrong_level import note_range
 from stream.cleaning.decisions import early_garbage
 from stream.cleaning.decisions.relearning import accepted, forget_before, fresh_model, relearn
 from stream.cleaning.series_state import SeriesState
@@ -37,6 +38,7 @@ def audit(state: SeriesState, slot: int, out: Output) -> None:
             return schedule.plan_audit(slot + min(age, period - age))
     elif age > days:
         _challenge(state, slot, out)
+        note_range(state.model, state.history, slot + 1 - schedule.began)
     return schedule.plan_audit(slot + EVERY_DAYS * period, is_grown=True)
 
 

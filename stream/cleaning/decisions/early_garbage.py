@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from stream.cleaning.checks.out_of_range import BEYOND_STANDBY
 from stream.cleaning.checks.spike import FIRST_EVENT_SHARE
 from stream.cleaning.checks.weighing.contract import UNJUDGED_READINGS, Finding
 from stream.cleaning.limits import CODES
 from stream.models.arrays import Floats
-from stream.models.dlm.evidence import DECISIVE, of_size
+from stream.models.dlm.evidence import CERTAIN, DECISIVE, of_size
 
 # The most that real readings can be, over the series' typical size. A device on standby may start.
-CODE_SIZES, BRIEF_SIZES, LASTING_SIZES = 5.0, 300.0, 1e5
+CODE_SIZES, BRIEF_SIZES = 5.0, 300.0
 BRIEF_READINGS = 2
 CLEAR_EDGE = 30.0  # garbage is this many times its neighbours; a sunrise is gradual
 BEYOND_JUMPS = 4.0  # times the largest jump of the series' first day
@@ -26,8 +27,9 @@ def _by_size(values: Floats) -> dict[int, Finding]:
         around = np.nan_to_num(np.r_[sizes[max(start - 1, 0) : start], sizes[stop : stop + 1]])
         size = float(sizes[start:stop].min())
         if stop < len(values) and size > CLEAR_EDGE * around.max():
-            most = typical * (BRIEF_SIZES if stop - start <= BRIEF_READINGS else LASTING_SIZES)
+            most = typical * (BRIEF_SIZES if stop - start <= BRIEF_READINGS else BEYOND_STANDBY)
             evidence = of_size(size, CLEAR_EDGE * typical, most)
+            evidence = CERTAIN if size > BEYOND_STANDBY * typical else evidence
             found |= dict.fromkeys(range(start, stop), Finding("range", evidence))
     for place in np.flatnonzero(sizes > CODE_SIZES * typical).tolist():
         if any(np.float32(code) == values[place] for code in CODES):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from stream.cleaning.checks.weighing.contract import Finding
 from stream.cleaning.decisions import verdicts
+from stream.cleaning.decisions.gaps import MOST_ROWS
 from stream.cleaning.decisions.relearning import forget_before
-from stream.cleaning.decisions.silences import MOST_ROWS
 from stream.cleaning.history.edit_spans import EditSpan
 from stream.cleaning.series_state import SeriesState
 from stream.output import Output

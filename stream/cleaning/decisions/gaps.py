@@ -1,12 +1,16 @@
 """Open a gap, carry it over absent readings, and close it."""
 
-from stream.cleaning.publisher import Band
-from stream.cleaning.repair.fills import longest_fill, longest_silence
+from collections.abc import Iterator
+
+from stream.cleaning.history.history import KEPT_DAYS
+from stream.cleaning.publisher import UNKNOWN, Band
+from stream.cleaning.repair.fills import longest_fill
 from stream.cleaning.series_state import SeriesState
 from stream.models.dlm import kalman
 from stream.output import Output
-from stream.timestamps import MINUTE, duration
+from stream.timestamps import DAY, MINUTE, duration
 
+MOST_ROWS = 100_000  # for one silence. The rest of it is left out, and means the same.
 Skipped = list[tuple[int, Band]]  # absent slots, each with its forecast
 
 
@@ -15,6 +19,18 @@ def open_gap(state: SeriesState, slot: int, out: Output, *, is_absent: bool = Fa
     if is_absent and not state.gap.is_excused:
         message = f"No reading came, where one was expected after {duration(state.grid.step)}"
         state.alert("gap", slot, message, out)
+
+
+def passing(state: SeriesState, slots: range, out: Output) -> Iterator[int]:
+    """Yield each slot of a silence that gets a row, with the history and the days kept up to it."""
+    history = state.history
+    for slot in slots[: min(MOST_ROWS, KEPT_DAYS * DAY // state.grid.step)]:
+        if slot > history.head:
+            state.days.keep_up(None)
+            if history.head >= history.day_end:
+                state.settle(out)
+            history.advance(slot)
+        yield slot
 
 
 def advance_to(state: SeriesState, slot: int, out: Output) -> Skipped:
@@ -29,11 +45,12 @@ def advance_to(state: SeriesState, slot: int, out: Output) -> Skipped:
     if gap.start is not None and (gap.is_abandoned or slot - gap.start > longest):
         first = history.head + 1 if gap.is_abandoned else gap.start
         state.repair.finish_all(out)
-        history.advance(min(slot - 1, history.head + longest_silence(history)))
         state.repair.abandon(first, history.head + 1, out)
         gap.abandon()
         state.suspects.take_outliers()
-        if slot - history.head > longest:
+        for absent in passing(state, range(history.head + 1, slot), out):
+            state.publish.estimate(absent, UNKNOWN, "missing", "forecast", out)
+        if slot > history.head + 1:
             state.days.skip_to(slot, out)
     while not gap.is_abandoned and history.head + 1 < slot:
         history.advance(history.head + 1)

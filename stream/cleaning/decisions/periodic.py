@@ -3,14 +3,10 @@
 from stream.cleaning.checks.spike import longest_burst
 from stream.cleaning.decisions.audit import audit
 from stream.cleaning.decisions.level_shift import has_shifted
+from stream.cleaning.decisions.registers import recognise
 from stream.cleaning.series_state import SeriesState
 from stream.output import Output
 from stream.timestamps import HOUR, MINUTE
-
-RECOGNISED = (
-    "It has not fallen for a day, so it is taken as a running total and keeps its own "
-    'readings. Set `kind = "register"` to get the energy of each step'
-)
 
 
 def run_periodic_tasks(state: SeriesState, slot: int, out: Output) -> None:
@@ -21,8 +17,9 @@ def run_periodic_tasks(state: SeriesState, slot: int, out: Output) -> None:
         state.model["local_shift"] = history.local_shift(slot)
     if state.grid.step < MINUTE:
         state.days.keep_up(None)
-    if state.signal.reconsider():
-        state.notice_once("register", slot, RECOGNISED, out)
+    recognise(state, slot, out)
+    if state.settings.deadline:
+        state.tell_overdue(out)
     if slot >= schedule.audit:
         audit(state, slot, out)
     schedule.plan(state.repair.attend(slot, out))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream.cleaning.checks import dropout, spike, stuck
+from stream.cleaning.checks import dropout, spike, stuck, wrong_level
 from stream.cleaning.checks.registry import BY_NAME, explain_step
 from stream.cleaning.checks.weighing.contract import Finding, Observation, Outlier
 from stream.cleaning.decisions import verdicts
@@ -29,12 +29,9 @@ def second_look(state: SeriesState, seen: Observation, out: Output) -> Observati
         if state.gap.is_abandoned and _is_adopted(state, seen):
             _start_afresh(state, seen, out)
         elif finding.evidence < SUSPECT:
-            check, first = BY_NAME[fault.check], fault.first
-            if check.restored_as:
-                last, top = fault.last, fault.factor
-                message = f"It went on from {last:g}, where {top:g} or more was expected"
-                state.alert(check.restored_as, first, message, out)
-            restore(state, first, seen.slot, out)
+            restore(state, fault.first, seen.slot, out)
+            if fault.check == wrong_level.WrongLevel.name:  # its range is in doubt, until the audit
+                wrong_level.note_range(state.model, state.history, 0)
         else:
             return seen
     elif state.suspects.outliers:
@@ -43,6 +40,19 @@ def second_look(state: SeriesState, seen: Observation, out: Output) -> Observati
         return seen
     state.forecast(seen.slot)
     return state.observation(seen.slot, seen.value)
+
+
+def condemn_wrong_level(state: SeriesState, seen: Observation, out: Output) -> None:
+    """Replace a stretch that was only suspect, if this sound reading shows that it has ended."""
+    history, reason = state.history, wrong_level.WrongLevel.reason
+    slots = wrong_level.in_hindsight(seen) if seen.kind.most_evidence > DECISIVE else []
+    for slot in slots:
+        if history.rejected.evidence(slot) < DECISIVE:
+            history.rejected.note(slot, raw := history.rejected[slot][0], reason, DECISIVE)
+            state.announce(Finding(reason), slot, raw or 0.0, history.value(slot), out)
+    if slots and slots[0] < (state.gap.start or seen.slot):
+        state.repair.forget(range(slots[0], seen.slot))
+        state.gap.resume_at(slots[0])
 
 
 def _weigh_outliers(state: SeriesState, seen: Observation, out: Output) -> None:

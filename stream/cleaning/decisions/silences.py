@@ -2,17 +2,15 @@
 
 import numpy as np
 
+from stream.cleaning.decisions.gaps import passing
 from stream.cleaning.decisions.second_look import restore
-from stream.cleaning.history.history import KEPT_DAYS
 from stream.cleaning.publisher import UNKNOWN
 from stream.cleaning.series_state import SeriesState
 from stream.cleaning.signals.silence import Meaning
 from stream.messages import Severity
 from stream.models.dlm.evidence import DECISIVE
 from stream.output import Output
-from stream.timestamps import DAY
 
-MOST_ROWS = 100_000  # for one silence. The rest of it is left out, and means the same.
 NOTICES = {
     "hold": 'It is sent only when it changes, so its silence is taken as `absent = "hold"`',
     "zero": 'It is silent while nothing flows, so its silence is taken as `absent = "zero"`',
@@ -68,12 +66,7 @@ def _publish(state: SeriesState, slots: range, meaning: Meaning, held: float, ou
     history, publish = state.history, state.publish
     value = state.signal.in_silence(meaning, held)
     state.repair.forget(slots)
-    for slot in slots[: min(MOST_ROWS, KEPT_DAYS * DAY // state.grid.step)]:
-        if slot > history.head:
-            state.days.keep_up(None)
-            if history.head >= history.day_end:
-                state.settle(out)
-            history.advance(slot)
+    for slot in passing(state, slots, out):
         if publish.is_replaceable(slot):
             history.put(slot, value)
             publish.estimate(slot, (value, value, value), "estimated", "forecast", out)

@@ -163,6 +163,10 @@ class History:
 
     def note_published(self, slot: int, *, measured: bool) -> None:
         self.marks[slot] = PUBLISHED + MEASURED * measured
+        self.reopen(slot)
+
+    def reopen(self, slot: int) -> None:
+        """Have a slot's day summed up again, if it has been."""
         if slot < self.closed_before:
             first, last = self.reopened or (slot, slot)
             self.reopened = min(first, slot), max(last, slot)

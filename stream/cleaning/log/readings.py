@@ -23,7 +23,7 @@ NULL = 8  # is added to the flag of a reading with no value, which is not one of
 MOST_VERSIONS = 4
 _pack_row = struct.Struct("5d").pack  # quicker than a list, for nearly every reading
 # A point that is estimated for one of these says nothing against its reading's number.
-_NO_FAULTS = ("absent", "source", "shape", EDITED, OUTAGE)
+_NO_FAULTS = ("absent", "source", "shape", "catch_up", EDITED, OUTAGE)
 
 
 def _row(reading: Reading) -> list[float]:
@@ -216,15 +216,25 @@ class ReadingLog:
         return versions[trial.choice if trial and trial.choice < len(versions) else 0]
 
     def condemned(self, points: Iterable[Point], step: float) -> set[float]:
-        """Return the stamps whose number the path has just replaced, and that have another."""
+        """Return the stamps whose number the path has just replaced, and that have another.
+
+        A register that stands by one version, where another moves on, has sent an old reading.
+        """
         found: set[float] = set()
         for point in points:
-            if point.quality in ("estimated", "missing") and point.reason not in _NO_FAULTS:
+            is_replaced = (
+                point.quality in ("estimated", "missing") and point.reason not in _NO_FAULTS
+            )
+            if is_replaced or (point.value == 0 and point.raw and point.method == "measured"):
                 time = point.ts.timestamp()
                 for stamp in (ts for ts in self._memory.contests if abs(ts - time) < step):
                     trial, value = self._trial(stamp), self._chosen(stamp).value
                     is_its_own = point.raw == value or not math.isfinite(value or 0.0)
-                    if is_its_own and not (trial and trial.choice == 0):
+                    is_beaten = is_replaced or any(
+                        (other.value or 0.0) > (value or 0.0)
+                        for other in self._memory.contests[stamp].versions
+                    )
+                    if is_its_own and is_beaten and not (trial and trial.choice == 0):
                         found.add(stamp)
         return found
 

@@ -68,10 +68,10 @@ class GapRepair:
         if math.isnan(history.value(start - 1)):
             self.abandon(start, stop, out)
             return False
-        curve, reach = self._blend(start, stop, after=1)
         if before is not None and self._signal.is_rising(across_long_gap=self.is_long(len(slots))):
-            self._publish_rising(slots, curve, before, float(m["last"]), out)
+            self.fill_rising(slots, before, float(m["last"]), out)
             return True
+        curve, reach = self._blend(start, stop, after=1)
         total = self._signal.kind.counted(start, stop)
         self._waiting.append((start, stop, total))
         self._publish_fill(start, curve, reach, total, out)
@@ -95,11 +95,13 @@ class GapRepair:
         """Drop the waiting gaps that overlap `slots`, which are being settled otherwise."""
         self._waiting = [g for g in self._waiting if g[1] <= slots.start or g[0] >= slots.stop]
 
-    def _publish_rising(
-        self, slots: range, curve: Floats, before: float, after: float, out: Output
-    ) -> None:
+    def fill_rising(self, slots: range, before: float, after: float, out: Output) -> None:
         """A running total never falls, and lies between its readings. Across a reset it is held."""
-        after, curve = max(after, before), np.maximum.accumulate(curve)
+        after = max(after, before)
+        curve = np.linspace(before, after, len(slots) + 2)[1:-1]
+        if len(slots) <= longest_fill(self._history):
+            blended = self._blend(slots.start, slots.stop, after=1)[0]
+            curve = np.maximum.accumulate(np.where(np.isnan(blended), curve, blended))
         for slot, value in zip(slots, curve.clip(before, after).tolist(), strict=True):
             if self._publish.is_replaceable(slot):
                 self._history.put(slot, value)
@@ -154,15 +156,11 @@ class GapRepair:
         return sum(publish.value(slot) for slot in slots if not publish.is_replaceable(slot))
 
     def abandon(self, start: int, stop: int, out: Output) -> None:
-        """Publish as `missing` those slots of a hopeless gap that may have had a forecast."""
-        history = self._history
-        silent = 0
+        """Publish the slots of a gap that cannot be filled, with no estimate."""
         for slot in range(start, stop):
-            silent = silent + 1 if slot not in history.rejected else 0
-            if not history.is_measured(slot):
-                history.put(slot, np.nan)
-                if silent <= longest_silence(history) or history.is_published(slot):
-                    self._publish.estimate(slot, UNKNOWN, "missing", "forecast", out)
+            if not self._history.is_measured(slot):
+                self._history.put(slot, np.nan)
+                self._publish.estimate(slot, UNKNOWN, "missing", "forecast", out)
 
     def attend(self, slot: int, out: Output) -> int:
         """Do what is due at the good reading in `slot`. Return the slot of the next task."""
@@ -225,6 +223,8 @@ class GapRepair:
             evidence=[publish.evidence(slot) for slot in slots],
         )
         publish.publications.request(request, out)
+        for slot in slots:
+            history.reopen(slot)
 
     def snapshot(self) -> Snapshot:
         return {"blends": self._blends.tobytes(), "waiting": pack(self._waiting)}

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from stream import messages
 from stream.cleaning.repair.fills import LONGEST_FILL, REQUEST_VERSION
 from stream.cleaning.signals.register import add_up_to
 from stream.errors import InputError
@@ -110,3 +111,15 @@ def answer(
         answer(part, model, settings) for part in (requests[:half], requests[half:])
     )
     return first + second, failed | {half + place: cause for place, cause in more.items()}
+
+
+def fills_of(requests: Sequence[GapRequest], points: Sequence[Point]) -> list[messages.Fill]:
+    """Return the points that `answer` gave, as one message for each request that has any."""
+    known, fills = {(p.series, p.ts, p.revision): p.value for p in points}, []
+    for r in requests:
+        times = (r.ts + timedelta(seconds=i * r.step) for i in range(len(r.raws)))
+        values = [known.get((r.series, ts, r.revision)) for ts in times]
+        if any(value is not None for value in values):
+            place = r.series, r.ts, r.step, r.revision
+            fills.append(messages.Fill(messages.FILL_VERSION, *place, values))
+    return fills

@@ -12,14 +12,15 @@ import numpy as np
 
 from stream.cleaning.history.history import History
 from stream.cleaning.limits import CODES, LARGEST
-from stream.cleaning.signals.register import Counted, Register
+from stream.cleaning.signals.accounts import Account, Accounts, Counted
+from stream.cleaning.signals.register import Register, count
 from stream.cleaning.signals.silence import Meaning
 from stream.models.arrays import Floats, Records
 from stream.models.dlm.evidence import QUESTIONED
 from stream.models.jit import kernel
 from stream.packing import pack_attributes
 from stream.settings import SeriesSettings
-from stream.snapshots import Snapshot
+from stream.snapshots import Snapshot, pack, unpack
 from stream.timestamps import HOUR, duration
 
 Kind = Literal["power", "energy", "register", "level"]
@@ -40,7 +41,7 @@ _SILENCES = {
 }
 FIRST_RISES = 3  # with no fall at all, a series may be a running total
 PROVING_RISES = 12  # with no fall in a whole day it is one, since every load falls at some hour
-MOST_FALLS = 3.0  # in about a day. With more it is none after all.
+MOST_FALLS = 3  # in about a day. With more it is none after all.
 
 
 class Description(NamedTuple):
@@ -82,15 +83,6 @@ def may_be_total(m: np.void) -> bool:
     return bool(m["is_total"] or (never_fell and m["rises"] >= FIRST_RISES))
 
 
-@kernel
-def total_has_changed(model: Records, period: int) -> bool:
-    """Say whether the series has just proved to be a running total, or to be none after all."""
-    m = model[0]
-    if m["is_total"]:
-        return bool(m["falls"] > MOST_FALLS)
-    return bool(m["may_total"] and m["rising_for"] >= period and m["rises"] >= PROVING_RISES)
-
-
 class Converted(NamedTuple):
     """A reading as the quantity that is judged."""
 
@@ -109,10 +101,12 @@ class Power:
     never_falls = False
     has_energy = True
     most_evidence = math.inf  # against a reading that only looks odd
+    accounts: Accounts | None = None  # of a register's readings
 
     def __init__(self, settings: SeriesSettings, history: History) -> None:
         self._history = history
         self.may_come_in_lumps = settings.kind not in ("power", "level")
+        self.may_be_amount = settings.kind == "auto" and not self.never_falls
         self.may_be_a_device = settings.kind != "level"
 
     def convert(self, slot: int, raw: float | None, *, is_bad: bool) -> Converted:
@@ -126,26 +120,41 @@ class Power:
         """Return what the values of some slots must add up to, if that is known."""
         return None
 
-    @property
-    def all_counted(self) -> float | None:
-        return None
-
     def at_rest(self, slot: int) -> float:
         """Return its value while nothing flows, from a slot on."""
         return 0.0
 
     def stood_until(self, slot: int) -> None:
         """Take it that nothing has flowed since the last reading."""
+        if self.accounts:
+            self.accounts.stood_until(slot)
 
     def energy(self, start: int, values: Floats) -> float:
         return float(values.sum()) * (self._history.grid.step / HOUR)
 
-    def per_step(self, ratio: float) -> float:
-        """Return the factor on its values when its step grows by `ratio`."""
-        return 1.0
+    def is_amount(self, since: int, ratio: float) -> bool:
+        """Say whether readings are amounts, given that their step grew by `ratio` at a slot."""
+        history = self._history
+        count = history.head - since
+        if self.is_interval or not self.may_be_amount or not 0 < 2 * count < history.size - 2:
+            return self.is_interval
+        before, after = np.abs(history.received(since + 1 - count, history.head + 1)).reshape(2, -1)
+        if not ((before > 0).any() and (after > 0).any()):
+            return False
+        growth = math.log(np.median(after[after > 0]) / np.median(before[before > 0]))
+        return abs(growth / math.log(ratio) - 1) < 0.3
 
-    def take_over(self, old: "Power", factor: float) -> None:
-        """Carry on from the series on another step."""
+    def take_over(self, old: "Power", ratio: float) -> None:
+        """Carry on from another step. What was counted since goes to the first step here."""
+        if self.accounts and old.accounts and (last := next(iter(old.accounts.all), None)):
+            head, largest = self._history.head, ratio * last.largest
+            self.accounts.all = [
+                Account(head, last.reading, head, largest, last.is_net, last.energy, last.advances)
+            ]
+
+    @property
+    def all_counted(self) -> float | None:
+        return None
 
     def pack(self) -> None:
         pass
@@ -168,24 +177,60 @@ class Energy(Power):
     def energy(self, start: int, values: Floats) -> float:
         return float(values.sum())
 
-    def per_step(self, ratio: float) -> float:
-        return ratio
-
 
 class RunningTotal(Power):
-    """A register that nobody declared. It keeps its own readings."""
+    """A register that nobody declared. It keeps its own readings, and its accounts judge them."""
 
     name, never_falls = "register", True
+    accounts: Accounts
+
+    def __init__(self, settings: SeriesSettings, history: History) -> None:
+        super().__init__(settings, history)
+        self.accounts = Accounts(settings.rollover)
+
+    def begin(self) -> None:
+        """Start from the last accepted reading."""
+        history = self._history
+        start = history.head + 1 - min(2 * history.grid.period, history.size)
+        measured = history.measured(start, history.head + 1)
+        if len(slots := start + np.flatnonzero(measured)):
+            moves = np.diff([history.exact(slot) for slot in slots.tolist()]) / np.diff(slots)
+            last, largest = int(slots[-1]), float(moves.max(initial=0.0))
+            self.accounts.all = [Account(last, history.exact(last), last, largest)]
+
+    def convert(self, slot: int, raw: float | None, *, is_bad: bool) -> Converted:
+        if not self.accounts.all:
+            self.begin()
+        if raw is None or is_bad or not abs(raw) <= LARGEST or not self.accounts.all:
+            return Converted(raw)
+        settled = count(self.accounts, self._history, slot, raw)
+        if settled and settled[-1].after == raw:
+            return Converted(raw, settled)
+        return Converted(raw, settled[:-1], fault="sentinel" if raw in CODES else "held")
 
     def at_rest(self, slot: int) -> float:
         before = self._history.exact(min(slot - 1, self._history.head))
         return before if math.isfinite(before) else 0.0
 
     def energy(self, start: int, values: Floats) -> float:
-        """After a reset it counts from zero."""
-        totals = np.r_[self._history.value(start - 1), values]
-        moves = np.diff(totals)
-        return float(np.nansum(np.where(moves < -totals[:-1] / 2, totals[1:], moves)))
+        """A step across a new offset is taken to be like the one before it."""
+        history = self._history
+        totals = np.r_[history.value(start - 1), values]
+        for place, slot in enumerate(range(start - 1, start + len(values))):
+            if history.is_measured(slot) and history.value(slot) == totals[place]:
+                totals[place] = history.exact(slot)
+        moves = np.diff(totals[~np.isnan(totals)])
+        best = self.accounts.all[0] if self.accounts.all else Account(0, 0.0, 0)
+        for at, moved in enumerate(moves.tolist()):
+            if moved < 0 or any(math.isclose(moved, left.jump) for left in best.departures):
+                moves[at] = moved if 0 < moved <= best.largest else moves[at - 1] if at else 0.0
+        return float(moves.sum())
+
+    def snapshot(self) -> Snapshot:
+        return {"total": pack(self.accounts.all)} if self.accounts.all else {}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.accounts.all = unpack(snapshot.get("total", pack([])), list[Account])
 
 
 class Advances(Energy):
@@ -196,20 +241,20 @@ class Advances(Energy):
 
     def __init__(self, settings: SeriesSettings, history: History) -> None:
         super().__init__(settings, history)
-        self.register = Register(history, settings.rollover)
-        self.register.count.is_net = settings.min is not None and settings.min < 0
+        is_net = settings.min is not None and settings.min < 0
+        self.register = Register(history, settings.rollover, is_net=is_net)
+        self.accounts = self.register.accounts
 
     def convert(self, slot: int, raw: float | None, *, is_bad: bool) -> Converted:
         register = self.register
-        earlier = register.take(slot, raw, is_bad=is_bad)
+        if (earlier := register.take(slot, raw, is_bad=is_bad)) is None or raw is None:
+            return Converted(None, fault="absent")
         own = earlier.pop() if earlier else None
         if own and len(own.slots) == 1 and own.total is not None:
             return Converted(own.total, earlier)
         apparent = register.moved(slot, slot + 1)
         if own:
             return Converted(apparent, earlier, own)
-        if raw is None or slot not in register.count.untrusted:  # its very first has no advance
-            return Converted(None, fault="absent")
         if is_bad or not abs(raw) <= LARGEST or raw in CODES:
             return Converted(math.nan, fault="source" if is_bad else "sentinel")
         return Converted(math.nan if apparent is None else apparent, fault="held")
@@ -223,14 +268,7 @@ class Advances(Energy):
 
     @property
     def all_counted(self) -> float | None:
-        return self.register.count.energy
-
-    def stood_until(self, slot: int) -> None:
-        self.register.stood_until(slot)
-
-    def take_over(self, old: Power, factor: float) -> None:
-        assert isinstance(old, Advances)
-        self.register.take_over(old.register, factor)
+        return next((best.energy for best in self.register.accounts.all), 0.0)
 
     def pack(self) -> None:
         pack_attributes(self.register)
@@ -260,13 +298,12 @@ class Signal:
     The kernels need to know too, so the model holds the flag.
     """
 
-    __slots__ = ("_is_total", "_model", "_period", "_settings", "_total", "declared")
+    __slots__ = ("_history", "_is_total", "_model", "_settings", "_total", "declared")
 
     def __init__(self, settings: SeriesSettings, history: History, model: Records) -> None:
         self._settings, self._model, self._is_total = settings, model, model["is_total"]
         self.declared = strategy_of(settings)(settings, history)
-        self._period = history.grid.period
-        self._total = RunningTotal(settings, history)
+        self._history, self._total = history, RunningTotal(settings, history)
 
     @property
     def kind(self) -> Power:
@@ -304,18 +341,34 @@ class Signal:
         model["may_total"] = self._settings.kind == "auto"
         model["is_total"] &= model["may_total"]
 
-    def reconsider(self) -> bool:
-        """Change the kind if the readings call for it. Say whether it has become a total."""
-        if not total_has_changed(self._model, self._period):
+    def reconsider(self, coming: float | None = None) -> bool:
+        """Change the kind if the readings call for it. Say whether it has become a total.
+
+        A series that has only risen needs no whole day, if it is `coming` down by far more.
+        """
+        m, history = self._model[0], self._history
+        if m["is_total"]:
+            if m["falls"] > MOST_FALLS:
+                self.forget()
             return False
-        self._is_total[0] = not self._is_total[0]
+        if not m["may_total"] or m["rises"] < PROVING_RISES:
+            return False
+        if coming is None and m["rising_for"] < history.grid.period:
+            return False
+        start = history.head + 1 - min(max(int(m["rising_for"]), history.grid.period), history.size)
+        sent = history.received(start, history.head + 1)
+        sent = sent[np.abs(sent) > 0]
+        if not len(sent) or np.count_nonzero(np.diff(sent) < 0) > MOST_FALLS:
+            return False  # only the rises were accepted
+        if coming is None or m["last"] - coming > PROVING_RISES * np.ptp(sent):
+            m["is_total"] = True
         return self.kind.never_falls
 
     def forget(self) -> None:
-        self._is_total[0] = False
+        self._is_total[0], self._total.accounts.all = False, []
 
-    def take_over(self, old: "Signal", factor: float) -> None:
-        """Carry on from the series on another step."""
+    def take_over(self, old: "Signal", ratio: float) -> None:
+        """Carry on from the series on another step, which was `ratio` times shorter."""
         for name in ("last", "is_total") if old.kind.never_falls else ():
             self._model[name] = old._model[name]
-        self.declared.take_over(old.declared, factor)
+        self.kind.take_over(old.kind, ratio)

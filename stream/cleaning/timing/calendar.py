@@ -29,15 +29,20 @@ def utc_offset(ts: int, zone: tzinfo | None) -> int:
 
 
 class Calendar:
-    """Which slots make up each day. A register's slot counts for the step that ends at it."""
+    """Which slots make up each day. If `cumulative`, a slot counts for the step that ends at it."""
 
-    __slots__ = ("_phase", "_step", "zone")
+    __slots__ = ("_is_at_end", "_phase", "_step", "zone")
 
     def __init__(self, grid: Grid, zone: tzinfo | None, *, cumulative: bool) -> None:
         self.zone, self._step, self._phase = zone, grid.step, grid.phase - grid.step * cumulative
+        self._is_at_end = cumulative
 
     def day(self, slot: int) -> int:
         ts = slot * self._step + self._phase
+        return (ts + utc_offset(ts, self.zone)) // DAY
+
+    def day_of(self, time: float) -> int:
+        ts = math.ceil(time) - 1 if self._is_at_end else math.floor(time)
         return (ts + utc_offset(ts, self.zone)) // DAY
 
     def first_slot(self, day: int) -> int:

@@ -35,7 +35,8 @@ class Grid(Struct, frozen=True):
         """Return the grid on the clock's round times, unless the stamps agree on other minutes."""
         phases = {round(stamp / MINUTE) * MINUTE % step for stamp in stamps}
         if step > HOUR:  # a daily reading comes at its own hour, more or less
-            return cls(step, round(stamps[-1] / MINUTE) * MINUTE % step)
+            usual = median_low((stamp - stamps[-1] + step / 2) % step for stamp in stamps)
+            return cls(step, round((stamps[-1] + usual - step / 2) / MINUTE) * MINUTE % step)
         return cls(step, phases.pop() if len(phases) == 1 else 0)
 
     @property
@@ -64,7 +65,7 @@ class Grid(Struct, frozen=True):
 class StepWatch(Struct):
     """Notices when a series' readings keep another spacing than its grid's."""
 
-    stamps: list[float] = field(default_factory=list)  # the latest, while they do
+    stamps: list[float] = field(default_factory=list)  # the first and the latest, while they do
 
     def new_grid(self, grid: Grid, last: float, ts: float, declared: int | None) -> Grid | None:
         """Take in the next stamp. Return the grid to move to, if it is time."""
@@ -81,5 +82,7 @@ class StepWatch(Struct):
             return None
         if not self.stamps or nearest_step(self.stamps[-1] - self.stamps[-2], ALL_STEPS) != step:
             self.stamps = [last]
-        self.stamps = [*self.stamps[-STEP_CHANGE:], ts]
-        return Grid.through(self.stamps, step) if len(self.stamps) > STEP_CHANGE else None
+        self.stamps = [self.stamps[0], *self.stamps[1:][-STEP_CHANGE:], ts]
+        # A backlog that is stamped as it arrives is over within one step.
+        is_lasting = len(self.stamps) > STEP_CHANGE and ts - self.stamps[0] > grid.step
+        return Grid.through(self.stamps[-STEP_CHANGE - 1 :], step) if is_lasting else None

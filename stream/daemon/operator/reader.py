@@ -1,4 +1,4 @@
-"""Read `load.edits` and `load.history` from their starts, outside any group."""
+"""Read `load.edits`, `load.history` and `load.fills` from their starts, outside any group."""
 
 import asyncio
 import logging
@@ -11,7 +11,7 @@ from aiokafka.errors import KafkaError
 
 from stream.daemon.internals.clients import Reader
 from stream.kafka.connection import METADATA_SECONDS, access
-from stream.messages import EDITS, HISTORY
+from stream.messages import EDITS, FILLS, HISTORY
 from stream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ class EditReader:
     """A topic that is missing or forbidden is warned of, and looked for again now and then."""
 
     def __init__(self, settings: Settings) -> None:
-        self._edits, self._history = settings.topic(EDITS), settings.topic(HISTORY)
+        self._edits, *self._others = map(settings.topic, (EDITS, HISTORY, FILLS))
         self._reader = Reader(
             **access(settings),
             enable_auto_commit=False,
@@ -80,7 +80,7 @@ class EditReader:
         """Follow partitions that are added, and topics that are made or made again."""
         self._looked = time.monotonic()
         positions: dict[TopicPartition, int] = {}  # -1 for the start
-        for topic in (self._edits, self._history):
+        for topic in (self._edits, *self._others):
             try:
                 async with asyncio.timeout(METADATA_SECONDS):
                     topic_id = await self._reader.topic_id(topic)

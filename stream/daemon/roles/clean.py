@@ -1,14 +1,16 @@
 """The `clean` role: `load.raw` to `load.clean`, `load.gaps` and `load.daily`."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from operator import attrgetter
 
 from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.history.edit_spans import OUTAGE
-from stream.daemon.contract import Record, Result
+from stream.daemon.contract import SLICE_SECONDS, Record, Result
 from stream.daemon.roles.edits.applying import Edits, apply_edit
 from stream.daemon.roles.stateful import StatefulRole
+from stream.daemon.state.batches import Batches
 from stream.daemon.state.edit_record import EditRecord
 from stream.daemon.state.entry import Entry
 from stream.json_text import parse_json
@@ -38,7 +40,24 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
         self.edits.inbox.close()
 
     def take(self, partition: int) -> None:
+        super().take(partition)
         self.edits.inbox.look_again()
+        self.edits.fills.look_again()
+
+    def periodic_tasks(
+        self, now: float, *, idle: bool, seconds: float = SLICE_SECONDS
+    ) -> Iterator[Result]:
+        for fill in self.edits.fills.take(self.entries):
+            entry, out = self.entries[fill.series], Result()
+            try:
+                entry.machine.fill(fill, out)
+                self.put_away(entry.machine)
+            except Exception as error:  # one series must not stop the others
+                self._failure(fill.series, error)
+            if not entry.dirty:
+                entry.dirty, entry.since = True, self.store.time(now)
+            yield out
+        yield from super().periodic_tasks(now, idle=idle, seconds=seconds)
 
     def note_uncommitted(self, partition: int, offsets: range, *, had_owner: bool) -> None:
         self.edits.note_uncommitted(partition, offsets, had_owner=had_owner)
@@ -106,8 +125,17 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
         if in_use:
             in_use.pack()
 
-    def _quiet_seconds(self, machine: Cleaner) -> float:
-        return machine.quiet_seconds
+    def _quiet_seconds(self, entry: Entry[Cleaner], seconds: float) -> float:
+        machine, bookmark = entry.machine, entry.bookmark
+        if (state := machine.state) is None:
+            return math.inf
+        if seconds:
+            return machine.next_forecast(seconds, entry.forecast)
+        step, latest, deadline = state.grid.step, machine.latest, state.settings.deadline
+        first = Batches(state.grid.time(state.schedule.began - 1), latest, bookmark.seen, None)
+        bookmark.batches = batches = (bookmark.batches or first).then(latest, bookmark.seen, step)
+        wait = batches.wait(step) if deadline is None else latest + step + deadline - bookmark.seen
+        return max(machine.quiet_seconds, wait)
 
     def _settle(self, machine: Cleaner, out: Output) -> bool:
         machine.settle(out)
@@ -120,9 +148,10 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
 
     def _silence(self, entry: Entry[Cleaner], seconds: float, out: Output) -> Alert | None:
         machine, stale = entry.machine, entry.bookmark.stale
-        if stale and machine.is_out(start := stale.start.timestamp()):
-            out.alerts.append(stale.resolved(start, "An operator has declared an outage"))
-            entry.bookmark.stale = None
+        if stale and machine.is_out(stale.start.timestamp()):
+            done = entry.forecast
+            self._end_silence(entry, 0, "An operator has declared an outage", out)
+            entry.forecast = done
         if not (points := machine.while_silent(seconds, entry.forecast)) or not machine.state:
             return None
         out.points += points

@@ -1,4 +1,4 @@
-"""The `inpaint` role: `load.gaps` to `load.clean`."""
+"""The `inpaint` role: `load.gaps` to `load.clean` and `load.fills`."""
 
 import logging
 import math
@@ -31,7 +31,8 @@ class InpaintRole(Role):
             (records[i].offset, (records[i].key, records[i].value), cause)
             for i, cause in sorted(answers.failures.items())
         ]
-        return Result(encoded_points=answers.points, unusable=unusable, partition=partition)
+        points, fills = answers.points, answers.fills
+        return Result(encoded_points=points, fills=fills, unusable=unusable, partition=partition)
 
     def close(self) -> None:
         self._model.close()

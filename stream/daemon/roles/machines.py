@@ -55,9 +55,9 @@ class MachineRole(Role, Generic[M, Item]):
     def _silence(self, entry: Entry[M], seconds: float, out: Output) -> Alert | None:
         """Publish what is due after a silence. Return the `stale` alert if it is that long."""
 
-    def _quiet_seconds(self, machine: M) -> float:
-        """Return how long a silence can be before `_silence` has anything to do."""
-        return 0.0
+    @abstractmethod
+    def _quiet_seconds(self, entry: Entry[M], seconds: float) -> float:
+        """Return how long a silence can get before `_silence` has more to do than at `seconds`."""
 
     def put_away(self, machine: M) -> None:
         """Be done with a machine for now."""
@@ -94,6 +94,7 @@ class MachineRole(Role, Generic[M, Item]):
             if (entry := self.entries.get(name)) is None:
                 continue
             entry.settled, entry.quiet_seconds = -1, 0.0
+            self.store.agenda.touched.add(name)
             if entry.awake:
                 entry.awake = self._machine(name, entry.awake.snapshot())
                 self.put_away(entry.awake)
@@ -105,6 +106,7 @@ class MachineRole(Role, Generic[M, Item]):
     def _add(self, name: str, partition: int) -> Entry[M]:
         bookmark = Bookmark(origin=self.store.journal(partition).origin)
         self.entries[name] = Entry(self._machine(name, None), partition, Chain(name), bookmark)
+        self.store.agenda.touched.add(name)
         return self.entries[name]
 
     def restoring(self, partition: int, origin: Origin, end_offset: int) -> Restoring[M]:

@@ -6,13 +6,13 @@ would take them down with it.
 
 import asyncio
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
 
 import numpy as np
 
-from stream.cleaning.repair.inpaint import Model, answer
+from stream.cleaning.repair.inpaint import Model, answer, fills_of
 from stream.daemon.roles.child_process import ChildDiedError, ChildProcess
 from stream.errors import GridsieveError, InputError
 from stream.files.weights import load_inpainting_weights
@@ -46,6 +46,7 @@ class Answers:
     points: list[tuple[bytes | None, bytes | None]]  # key, value
     reasons: list[str | None]  # of each point
     failures: dict[int, str]  # by the request's place
+    fills: list[tuple[bytes | None, bytes | None]] = field(default_factory=list)
 
 
 @cache
@@ -70,7 +71,10 @@ def answer_payloads(settings: Settings, payloads: list[bytes | None]) -> Answers
         raise GridsieveError(f"BERT-PIN is broken: {faults[0]}. Its requests will be read again.")
     failures |= {list(requests)[place]: cause for place, cause in unanswered.items()}
     return Answers(
-        [(p.series.encode(), point_json(p)) for p in points], [p.reason for p in points], failures
+        [(p.series.encode(), point_json(p)) for p in points],
+        [p.reason for p in points],
+        failures,
+        [(f.series.encode(), encode(f)) for f in fills_of(list(requests.values()), points)],
     )
 
 

@@ -1,5 +1,6 @@
 """The `soc` role: `pem.ticks` to `fleet.soc`."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from operator import attrgetter
@@ -61,8 +62,8 @@ class SocRole(StatefulRole[Estimator, Tick]):
         yield lambda estimator, tick, _: ticks.append((estimator, tick, out.origin))
         push_together((waiting[:2] for waiting in ticks), out, failed)
 
-    def _quiet_seconds(self, machine: Estimator) -> float:
-        return STALE_SECONDS
+    def _quiet_seconds(self, entry: Entry[Estimator], seconds: float) -> float:
+        return math.inf if seconds and entry.bookmark.stale else STALE_SECONDS
 
     def _silence(self, entry: Entry[Estimator], seconds: float, out: Output) -> Alert | None:
         if seconds < STALE_SECONDS or entry.bookmark.stale:

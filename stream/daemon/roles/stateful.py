@@ -7,6 +7,8 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 
 from stream.daemon.contract import SLICE_SECONDS, Record, Result
 from stream.daemon.roles.machines import Item, MachineRole
+from stream.daemon.roles.shared_silences import SharedSilences
+from stream.daemon.state.batches import SLACK
 from stream.daemon.state.entry import Entry, M
 from stream.daemon.state.journal import FULL
 from stream.kafka.registry import Registry
@@ -14,7 +16,7 @@ from stream.kafka.topics import source_of
 from stream.messages import Alert
 from stream.output import Output
 from stream.settings import Settings, Source
-from stream.timestamps import DAY
+from stream.timestamps import DAY, HOUR
 
 log = logging.getLogger(__name__)
 
@@ -24,11 +26,22 @@ class StatefulRole(MachineRole[M, Item]):
     edited: Collection[str] = ()  # the names for which an operator's edits may be waiting
 
     def __init__(self, settings: Settings, source: Source) -> None:
+        self._topic = topic = source_of(settings, self.name)
         super().__init__(settings)
-        topic = source_of(settings, self.name)
         self._registry = Registry(settings, topic) if source.format == "avro" else None
         is_named = "$key" in repr(source)  # by any of its paths
         self._has_avro_keys = is_named and getattr(source, "key", "auto") == "auto"
+
+    def forget(self) -> None:
+        super().forget()
+        self._shared = SharedSilences(self._topic)
+        self._overdue: set[str] = set()  # silent for longer than usual, if not yet stale
+
+    def take(self, partition: int) -> None:
+        self._shared = SharedSilences(self._topic)
+        for entry in self.entries.values():
+            if entry.bookmark.stale:
+                self._shared.recover(entry.bookmark.stale, entry.bookmark.seen)
 
     async def process(
         self, partition: int, records: Sequence[Record], now: float, seconds: float = math.inf
@@ -62,6 +75,7 @@ class StatefulRole(MachineRole[M, Item]):
         """Return how many it took. It stops at a name that has to wait."""
         entries, decode, name_of = self.entries, self.decode, self.name_of
         journals, largest = self.store.journals, self._settings.max_message_bytes
+        touch = self.store.agenda.touched.add
         may_wait = self.awaited.get(partition) or self.edited or self.store.unsecured
         for record in records:
             value = record.value
@@ -91,12 +105,15 @@ class StatefulRole(MachineRole[M, Item]):
                     continue  # stored before a crash, which came before the commit
                 machine = entry.awake or entry.machine
                 if bookmark.stale:
-                    self._end_silence(entry, now, out)
+                    self._end_silence(
+                        entry, now - bookmark.seen, "Messages are arriving again", out
+                    )
                 if not entry.dirty:
                     entry.dirty, entry.since = True, now
                 journals[entry.partition].inputs.append((bookmark.taken, offset, item))
                 bookmark.taken += 1
                 bookmark.seen = now
+                touch(name)
                 try:
                     push(machine, item, out)
                 except Exception as error:  # one series must not stop the others
@@ -137,11 +154,9 @@ class StatefulRole(MachineRole[M, Item]):
                 other,
             )
 
-    @staticmethod
-    def _end_silence(entry: Entry[M], now: float, out: Output) -> None:
+    def _end_silence(self, entry: Entry[M], seconds: float, message: str, out: Output) -> None:
         if alert := entry.bookmark.stale:
-            end = alert.start.timestamp() + max(now - entry.bookmark.seen, 0)
-            out.alerts.append(alert.resolved(round(end), "Messages are arriving again"))
+            self._shared.end(alert, round(alert.start.timestamp() + max(seconds, 0)), message, out)
         entry.bookmark.stale, entry.forecast = None, 0
 
     def periodic_tasks(
@@ -149,29 +164,22 @@ class StatefulRole(MachineRole[M, Item]):
     ) -> Iterator[Result]:
         """Settle ended days and, if there is no backlog, see to silent names. Yield each slice."""
         now, store, out = self.store.time(now), self.store, Result()
-        retire_before = now - self._settings.retire_days * DAY
-        deadline, journalled = time.monotonic() + seconds, store.journalled_since()
-        for name, entry in store.entries.copy().items():
-            bookmark = entry.bookmark
-            is_quiet = now - bookmark.seen < entry.quiet_seconds and bookmark.seen >= retire_before
-            if entry.settled == bookmark.taken and (is_quiet or not idle):
+        deadline, names = time.monotonic() + seconds, store.agenda.due(now)
+        overdue = self._count_overdue(names, now) if idle else 0
+        for name in self._shared.stragglers() if idle else ():
+            if entry := store.entries.get(name):
+                self._end_silence(entry, now - entry.bookmark.seen, "Most of them are back", out)
+                store.agenda.touched.add(name)
+        for name in names:
+            if (entry := store.entries.get(name)) is None or entry.bookmark.taken == entry.failed:
+                store.agenda.touched.discard(name)
                 continue
-            is_away = store.entries.get(name) is not entry or name in store.unsecured
-            if is_away or bookmark.taken == entry.failed or (entry.dormant and not idle):
+            if name in store.unsecured or (entry.dormant and not idle):
                 continue
-            machine = entry.machine
             try:
-                if self._settle(machine, out):
-                    entry.settled = bookmark.taken
-                entry.quiet_seconds = self._quiet_seconds(machine)
-                self._report(None, None, out)
-                if idle and bookmark.seen < min(retire_before, journalled) and not entry.dirty:
-                    self._retire(name, out)
-                elif idle and (alert := self._silence(entry, now - bookmark.seen, out)):
-                    self._begin_silence(entry, alert, out)
-                self.put_away(machine)
+                self._attend(name, entry, now, overdue if idle else None, out)
             except Exception as error:
-                entry.failed = bookmark.taken
+                entry.failed = entry.bookmark.taken
                 self._failure(name, error)
             if out.unusable or time.monotonic() > deadline:
                 out.partition = entry.partition
@@ -179,21 +187,59 @@ class StatefulRole(MachineRole[M, Item]):
                 out, deadline = Result(), time.monotonic() + seconds
         yield out
 
-    def _begin_silence(self, entry: Entry[M], alert: Alert, out: Output) -> None:
-        if entry.bookmark.stale is None:
+    def _count_overdue(self, due: list[str], now: float) -> int:
+        """Return how many have lately become overdue, of which any one may be the first stale."""
+        silences = (
+            (name, now - entry.bookmark.seen, entry.quiet_seconds)
+            for name in self._overdue.union(due)
+            if (entry := self.entries.get(name)) and not entry.bookmark.stale
+        )
+        late = [(name, since / quiet) for name, since, quiet in silences if since >= quiet > 0]
+        self._overdue = {name for name, times in late if times < 2}
+        return sum(times > SLACK or self.entries[name].quiet_seconds > HOUR for name, times in late)
+
+    def _attend(
+        self, name: str, entry: Entry[M], now: float, overdue: int | None, out: Result
+    ) -> None:
+        """Do what is due for a name, and plan the next look. With a backlog none is `overdue`."""
+        bookmark, agenda = entry.bookmark, self.store.agenda
+        silence, retire_after = now - bookmark.seen, self._settings.retire_days * DAY
+        if entry.settled != bookmark.taken:
+            if self._settle(entry.machine, out):
+                entry.settled = bookmark.taken
+            entry.quiet_seconds = self._quiet_seconds(entry, 0.0)
+            self._report(None, None, out)
+            self.put_away(entry.machine)
+        wait = min(entry.quiet_seconds, retire_after)
+        if silence >= wait:
+            if overdue is None:
+                return
+            is_stored = not entry.dirty and bookmark.seen < self.store.journalled_since()
+            if silence > retire_after and is_stored:
+                self._retire(name, out)
+                return
+            if alert := self._silence(entry, silence, out):
+                self._begin_silence(entry, alert, overdue, out)
+            wait = min(self._quiet_seconds(entry, silence), retire_after)
+            self.put_away(entry.machine)
+        if entry.settled == bookmark.taken:
+            agenda.touched.discard(name)
+            agenda.wake(name, bookmark.seen + wait)
+
+    def _begin_silence(self, entry: Entry[M], alert: Alert, overdue: int, out: Output) -> None:
+        if (bookmark := entry.bookmark).stale is None:
             if not entry.dirty:
                 entry.dirty, entry.since = True, self.store.time(0)
-            entry.bookmark.stale = alert
-            self.store.journal(entry.partition).silences.append((entry.bookmark.taken, alert))
-            out.alerts.append(alert)
+            many = overdue * (alert.severity == "warning")  # each fleet's is critical
+            kept = self._shared.alert_for(alert, bookmark.seen, entry.quiet_seconds, many, out)
+            bookmark.stale = kept
+            self.store.journal(entry.partition).silences.append((bookmark.taken, kept))
 
     def _retire(self, name: str, out: Result) -> None:
         entry, days = self.entries[name], self._settings.retire_days
         self._end(entry.machine, out)
         self._report(None, None, out)
-        out.alerts += [
-            alert.resolved(alert.start.timestamp() + days * DAY, f"Retired after {days:g} days")
-            for alert in entry.alerts
-        ]
+        self._end_silence(entry, days * DAY, message := f"Retired after {days:g} days", out)
+        out.alerts += [a.resolved(a.start.timestamp() + days * DAY, message) for a in entry.alerts]
         self.store.remove(name)
         self.counts["retired"] += 1

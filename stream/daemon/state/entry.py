@@ -6,6 +6,7 @@ from typing import Generic, Protocol, TypeVar
 
 from msgspec import Struct, field
 
+from stream.daemon.state.batches import Batches
 from stream.daemon.state.chain import Chain, StoredState
 from stream.daemon.state.edit_record import EditRecord
 from stream.messages import Alert
@@ -29,6 +30,7 @@ class Bookmark(Struct, gc=False):
     origin: str = ""  # the log that `covered` counts in
     # The offset and timestamp of the last that it has had from each partition.
     edits: dict[str, tuple[int, int]] = field(default_factory=dict, name="orders")
+    batches: Batches | None = None
 
     def has_had(self, edit: EditRecord) -> bool:
         """A topic that was made again has low offsets, but later timestamps."""

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Generic
 
 from stream.daemon.outbox import Message
+from stream.daemon.state.agenda import Agenda
 from stream.daemon.state.entry import Bookmark as Bookmark
 from stream.daemon.state.entry import Entry as Entry
 from stream.daemon.state.entry import M
@@ -31,6 +32,7 @@ class Store(Generic[M]):
         # Names that have had an input which no other worker could find in the same place. They
         # wait until a checkpoint has it, or a crash would leave points that no state knows of.
         self.unsecured: set[str] = set()
+        self.agenda = Agenda()
         self._inputs, self._seconds = inputs, seconds
         self._obsolete: dict[int, list[bytes]] = {}
         self._now = 0.0
@@ -52,6 +54,7 @@ class Store(Generic[M]):
         for name, entry in restored.entries.items():
             if name not in self.entries or self.entries[name].bookmark.seen < entry.bookmark.seen:
                 self.entries[name] = entry
+                self.agenda.touched.add(name)
 
     def drop(self, partitions: Collection[int]) -> None:
         """Forget partitions that another worker will have. Their records stay as they are."""

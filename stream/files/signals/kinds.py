@@ -24,6 +24,7 @@ ENOUGH_CHANGES = 500  # more tell nothing new, and reading would be slower
 class Signal:
     kind: Literal["power", "energy", "register", "level"] | None = None
     unit: str | None = None
+    stamps: Literal["end"] | None = None
 
 
 @dataclass(slots=True)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def with_signals(
     settings: Settings, signals: Mapping[str, Signal], only: str | None = None
 ) -> Settings:
-    """Return settings that have each series' own `kind` and `unit`, unless the user set those.
+    """Return settings with each series' `kind`, `unit` and `stamps`, unless the user set those.
 
     A register is left to be recognised, since only one that the user declares is published as
     advances. Each series adds a table to search, so for many, ask for `only` one at a time.
@@ -28,8 +28,9 @@ def with_signals(
         own, signal = settings.for_series(name), signals[name]
         is_open = own.kind == "auto" and signal.kind not in (None, "register")
         kind, unit = signal.kind if is_open else own.kind, own.unit or signal.unit
-        if (kind, unit) != (own.kind, own.unit):
-            tables.append(replace(own, match=glob.escape(name), kind=kind, unit=unit))
+        said = replace(own, kind=kind, unit=unit, stamps=own.stamps or signal.stamps)
+        if said != own:
+            tables.append(replace(said, match=glob.escape(name)))
     return replace(settings, series=(*tables, *settings.series))
 
 

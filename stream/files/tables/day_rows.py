@@ -169,7 +169,7 @@ def _read_quantity(
     table: Table, clock: Clock, intervals: Intervals, keys: list[int], beside: Companions
 ) -> Iterator[Reading]:
     if table.hints.hour_ending is None:
-        clock.ending = intervals.ending
+        clock.ending = table.stamps_at_end = intervals.ending
     zone = _zone(table, clock, intervals)
     for row in table.records():
         key = "/".join(table.name(row, p) for p in keys)

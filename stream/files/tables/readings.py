@@ -98,6 +98,7 @@ def _read_table(table: Table) -> Iterator[Reading]:
         raise table.lacks('"timestamp" column', ", nor another with dates. See --time-column")
     table.notes["times"] = clocks[0].describe()
     clocks[0].lend_zone()
+    table.stamps_at_end = bool(clocks[0].ending)
     if intervals := find_intervals(table, clocks[0]):
         return read_day_rows(table, clocks[0], intervals)
     return read_time_rows(table, clocks)

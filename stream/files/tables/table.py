@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime, tzinfo
 from itertools import islice
 from pathlib import Path
@@ -59,7 +60,7 @@ class Table:
         self.path, self.timezone, self.hints = path, timezone, hints
         self.source = source or open_source(path, hints)
         self.conventions, self.like = Conventions(hints.dayfirst, hints.decimal), like
-        self.assumed_utc = False
+        self.assumed_utc = self.stamps_at_end = False
         self.notes: dict[str, str] = {}  # what was understood, by subject
         self.skipped: dict[str, tuple[int, str]] = {}  # how many of a kind, and the first
         self._clocks: dict[int, Clock] = {}
@@ -84,7 +85,10 @@ class Table:
     @property
     def signals(self) -> dict[str, Signal]:
         """What the file says that its series measure. Complete once its readings have been read."""
-        return self.kinds_said.signals() | self.parts_signals
+        signals = self.kinds_said.signals()
+        if self.stamps_at_end:
+            signals = {name: replace(signal, stamps="end") for name, signal in signals.items()}
+        return signals | self.parts_signals
 
     def _within_limits(self, pair: tuple[int, Row]) -> tuple[int, Row]:
         self.line, row = pair

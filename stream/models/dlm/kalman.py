@@ -44,6 +44,7 @@ def new_model(per_day: int, magnitude: float, noise: float) -> Records:
     for name in ("factor", "cumulative", "volatility", "by_time", "sensitivity", "memory"):
         model[name] = 1
     model["last"] = model["last_error"] = np.nan
+    model["floor"], model["ceiling"] = -np.inf, np.inf
     model["magnitude"], model["noise"], model["two_steps"] = magnitude, noise, 1.4
     model["repeats"]["limit"] = model["idles"]["limit"] = NO_LIMIT
     model["straights"]["limit"] = NO_LIMIT

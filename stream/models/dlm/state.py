@@ -68,5 +68,8 @@ MODEL = np.dtype(
         ("falls", "f8"),  # in about a day
         ("may_total", "i8"),  # no setting says what it is
         ("is_total", "i8"),
+        # Series state 3 ended here.
+        ("floor", "f8"),  # a reading outside these may be at a wrong level
+        ("ceiling", "f8"),
     ]
 )

@@ -18,7 +18,7 @@ SAMPLES = {
     "sentinel": lambda true, before: np.full(len(true), 65_535.0),
     "wrap": lambda true, before: 65_536 - 5 - np.abs(true - true.mean()).round(),
     "scale": lambda true, before: true * 10,
-    "lost_phase": lambda true, before: true / 3,
+    "lost_phase": lambda true, before: true / 2,
     "range": lambda true, before: true * 345,
     "stuck": lambda true, before: np.full(len(true), before),
     "interpolated": lambda true, before: np.linspace(before, true[-1], len(true) + 1)[1:],
@@ -27,7 +27,7 @@ SAMPLES = {
     "spike": lambda true, before: np.r_[2 * true[0], true[1:]],
     "catch_up": lambda true, before: np.r_[0 * true[1:], true.sum()],
     "source": lambda true, before: true,
-    "fall": lambda true, before: np.r_[0, true[1:]],
+    "wrong_level": lambda true, before: true * 5,
 }
 each_check = pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.name)
 
@@ -36,8 +36,6 @@ def spoilt(check):
     values = load()
     if check.name == "wrap":  # it has to be near zero to go below it
         values -= values[SPAN].min()
-    if check.name == "fall":
-        values = values.cumsum().round(2)
     values[SPAN] = SAMPLES[check.name](values[SPAN], values[NOON - 1])
     feed = readings(values)
     for reading in feed[SPAN] if check.name == "source" else ():

@@ -100,7 +100,7 @@ def test_a_power_of_ten_is_replaced_even_if_it_comes_every_other_day(factor):
     assert (replaced(np.where(slipped, values * factor, values)) == slipped).all()
 
 
-@pytest.mark.parametrize("factor", [1 / 3, 2 / 3])
+@pytest.mark.parametrize("factor", [1 / 2, 2 / 3])
 def test_a_lost_phase_stays_suspect_for_days_with_a_warning(factor):
     values, span = load(days=20), slice(NOON, NOON + 3 * PER_DAY)
     values[span] *= factor

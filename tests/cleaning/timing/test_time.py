@@ -156,12 +156,12 @@ def test_a_series_comes_back_from_a_clock_that_was_wrong_for_a_while(place, coun
     assert len(winners(out.points)) == len(feed) + count * (place > 0)  # its gap is filled
 
 
-def test_a_gap_of_months_is_missing_for_a_day_of_points_and_one_alert():
+def test_a_gap_of_months_is_missing_for_35_days_of_points_and_one_alert():
     values = load()
     after = readings(values[NOON:], start=MONDAY + NOON * STEP + 91 * DAY)
     out = push(readings(values[:NOON]) + after)
     points = winners(out.points)
-    assert [p.quality for p in points[NOON:]] == ["missing"] * PER_DAY + ["good"] * len(after)
+    assert [p.quality for p in points[NOON:]] == ["missing"] * 35 * PER_DAY + ["good"] * len(after)
     (gap,) = (a for a in out.alerts if a.kind == "gap" and a.end)
     assert (gap.end - gap.start).days == 91
 

@@ -93,8 +93,6 @@ class Check:
     seen_as: str  # the first half of its alert's sentence, with {raw} and {factor}
     is_announced_early = True  # it is worth an alert while it is only suspect
     runs: str | None = None  # the model's tally of such runs, which learns those that are kept
-    restored_as: str | None = None  # the alert to raise if it proves real
-    suits_totals = False  # it applies to the readings of a running total too
     is_adopted = False  # after days of it, this is how the series is measured now
 
     def is_certain(self, value: float, settings: SeriesSettings) -> bool:

@@ -23,6 +23,11 @@ def is_young(seen: Observation) -> bool:
     return bool(seen.m["seen"] < min(YOUNG_READINGS, seen.history.grid.period))
 
 
+def is_rough(m: np.void) -> bool:
+    """Say whether the series is made of a few appliances, as a home is."""
+    return bool(has_one_sign(m) and m["roughness"] > ROUGH)
+
+
 def has_seen_a_day(seen: Observation) -> bool:
     return bool(seen.m["seen"] > seen.history.grid.period)
 
@@ -66,11 +71,8 @@ def is_switched(seen: Observation, slot: int) -> bool:
 def is_a_device(seen: Observation) -> bool:
     """Say whether the series is one load, which can stop all at once as a sum of many cannot."""
     m = seen.m
-    if has_one_sign(m) and (
-        m["roughness"] > ROUGH or of_jumps(seen) > SWITCHED_MAGNITUDES * m["magnitude"]
-    ):
-        return True
-    return _is_steady(seen)
+    is_switched = has_one_sign(m) and of_jumps(seen) > SWITCHED_MAGNITUDES * m["magnitude"]
+    return is_rough(m) or is_switched or _is_steady(seen)
 
 
 def _is_steady(seen: Observation) -> bool:
@@ -87,6 +89,8 @@ def allowing_for_recurrence(seen: Observation, finding: Finding, reason: str) ->
     """Return a lasting fault's finding, with no more evidence than its recurrence leaves."""
     earlier, slot = episodes(seen, reason, RECENT_DAYS), seen.slot - finding.earlier
     lasting = [start for start, length, _ in earlier if length > 1]
+    if 2 * len(lasting) < len(earlier):  # a logger's glitches, now and then two in a row
+        lasting = []
     if is_by_the_clock(seen, slot, lasting, seen.history.grid.slots(HOUR)):
         return finding.at_most(REAL)
     spans = {length for _, length, _ in earlier if length > 1}  # a reboot always takes as long

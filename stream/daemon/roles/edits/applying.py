@@ -14,13 +14,14 @@ from typing import Any
 
 from stream.cleaning.cleaner import Cleaner
 from stream.daemon.contract import Record, Result
+from stream.daemon.roles.edits.fills import Fills
 from stream.daemon.roles.edits.inbox import Inbox
 from stream.daemon.state.edit_record import REPLAY, EditRecord
 from stream.daemon.state.store import Store
 from stream.errors import InputError, StateError
 from stream.kafka.edits import decode_backfill, decode_edit, state_in
 from stream.kafka.partitioning import HASHES
-from stream.messages import EDITS, HISTORY
+from stream.messages import EDITS, FILLS, HISTORY
 from stream.output import Output
 from stream.settings import Settings
 from stream.timestamps import DAY
@@ -52,7 +53,7 @@ def apply_edit(machine: Cleaner, edit: EditRecord, out: Output) -> str | None:
 
 class Edits:
     def __init__(self, settings: Settings) -> None:
-        self._settings, self.inbox = settings, Inbox()
+        self._settings, self.inbox, self.fills = settings, Inbox(), Fills()
         self.partitions = 0  # of the input, once that is known
         self.waiting: dict[str, float] = {}  # since when each series has waited for a replay
         self._repeated: dict[int, tuple[int, int]] = {}  # by partition: the end, and the delay
@@ -63,6 +64,9 @@ class Edits:
             topic = EDITS if place.topic == self._settings.topic(EDITS) else HISTORY
             is_recent = record.timestamp / 1000 > now - RECENT_SECONDS
             try:
+                if place.topic == self._settings.topic(FILLS):
+                    self.fills.add(record, now)
+                    continue
                 edit = self.inbox.add(topic, place.partition, record)
             except InputError as error:
                 if is_recent:
@@ -121,6 +125,7 @@ class Edits:
             if cause and edit.topic != REPLAY:
                 self._refuse(edit, cause, out)
         store.unsecured.add(name)
+        store.agenda.touched.add(name)
         self.waiting.pop(name, None)
         if edits:
             entry.forecast = 0  # they are published again, as the edit has them

@@ -1,0 +1,105 @@
+"""A day's summary with BERT-PIN's fills laid over the cleaner's own.
+
+An answer may come at any time, so the summary's revision must not depend on when. Each of the
+day's requests reserves one, and the number of those that are answered says which is used.
+"""
+
+from collections.abc import Mapping
+from typing import Self
+
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from stream.messages import Counts, Daily, Fill
+from stream.timestamps import to_datetime
+
+Peak = tuple[float, int]  # a value and its time
+
+
+def _highest(*peaks: Peak | None) -> Peak | None:
+    return max(filter(None, peaks), key=lambda peak: (peak[0], -peak[1]), default=None)
+
+
+class Tally(Struct, array_like=True):
+    energy: float = 0.0
+    peak: Peak | None = None
+    counts: Counts = field(default_factory=Counts)
+    # The points that BERT-PIN was asked for: each one's value, and the energy of one unit of it.
+    asked: dict[float, tuple[float, float]] = field(default_factory=dict)
+    other_peak: Peak | None = None  # among the rest
+
+    def __add__(self, other: Self) -> "Tally":
+        return Tally(
+            self.energy + other.energy,
+            _highest(self.peak, other.peak),
+            self.counts + other.counts,
+            self.asked | other.asked,
+            _highest(*(each.other_peak if each.asked else each.peak for each in (self, other))),
+        )
+
+    def onto(self, day: Daily, values: Mapping[float, float]) -> Daily:
+        """Return a summary with this energy and peak, once `values` stand in for some asked."""
+        energy, peak = self.energy, self.other_peak if self.asked else self.peak
+        for time, (own, weight) in self.asked.items():
+            energy += weight * ((value := values.get(time, own)) - own)
+            peak = _highest(peak, (value, round(time)))
+        return replace(
+            day,
+            energy=None if day.energy is None or peak is None else float(f"{energy:.7g}"),
+            peak=peak[0] if peak else None,
+            peak_ts=to_datetime(peak[1]) if peak else None,
+        )
+
+
+class _Waiting(Struct, array_like=True):
+    day: Daily  # with the revision that it has before any answer
+    tally: Tally
+    standing: dict[float, int]  # the revision of each point that was asked for
+    answered: int = 0
+
+
+class FilledDays(Struct):
+    """The gaps that BERT-PIN has been asked to fill lately, its answers, and their days."""
+
+    gaps: list[tuple[float, float]] = field(default_factory=list)  # the first and last time
+    answers: list[Fill] = field(default_factory=list)
+    days: dict[float, _Waiting] = field(default_factory=dict)
+
+    def note_gap(self, first: float, last: float) -> None:
+        if (first, last) not in self.gaps:
+            self.gaps.append((first, last))
+
+    def within(self, start: float, stop: float) -> list[tuple[float, float]]:
+        return [(first, last) for first, last in self.gaps if first < stop and last >= start]
+
+    def summary(self, day: Daily, tally: Tally, standing: Mapping[float, int]) -> Daily:
+        """Return a day as it is to be published, given the revision of each point that is asked."""
+        self.days.pop(time := day.ts.timestamp(), None)
+        if not standing:
+            return day
+        self.days[time] = waiting = _Waiting(day, tally, dict(standing))
+        return self._filled(waiting)
+
+    def take(self, answer: Fill) -> list[Daily]:
+        """Return the days that an answer changes. It may come twice, or before its request."""
+        if answer in self.answers:
+            return []
+        self.answers.append(answer)
+        before = [(waiting, waiting.answered) for waiting in self.days.values()]
+        after = [(self._filled(waiting), waiting.answered > was) for waiting, was in before]
+        return [day for day, has_changed in after if has_changed]
+
+    def _filled(self, waiting: _Waiting) -> Daily:
+        values: dict[float, float] = {}
+        waiting.answered = 0
+        for answer in self.answers:
+            own = {t: v for t, v in answer.points() if waiting.standing.get(t) == answer.revision}
+            waiting.answered += not own.keys() <= values.keys()
+            values |= own
+        day = waiting.tally.onto(waiting.day, values)
+        return replace(day, revision=day.revision + waiting.answered)
+
+    def forget_before(self, time: float) -> None:
+        self.gaps = [gap for gap in self.gaps if gap[1] >= time]
+        self.answers = [each for each in self.answers if each.end >= time]
+        self.days = {start: day for start, day in self.days.items() if start >= time}
