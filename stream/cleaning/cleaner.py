@@ -38,6 +38,7 @@ SHORTEST_OVERDUE_SECONDS = 10  # a feed of seconds often comes in batches
 LEAP_STEPS = 4
 PACKED_ROWS = 64  # of its log, that a packed series keeps open at most
 UNSET_CLOCK = 3653 * DAY  # a series that leaps from the first day of 1970 to after 1980 had one
+SPARSE_LEAP = 100 * DAY  # a series that has shown no step may be read each quarter
 QUIET_LEAP = KEPT_DAYS * DAY
 # Unless it is allowed sooner, a replay waits until the series has gone on for so many times what
 # the last ran again, and so many steps more. However many are late, a reading is run about twice.
@@ -148,7 +149,7 @@ class Cleaner:
         if state is None:
             stamps = self._log.table()[-2:, 0]
             usual = max(LEAP, LEAP_STEPS * float(stamps[-1] - stamps[0]))
-            return usual, usual
+            return usual, max(usual, SPARSE_LEAP)
         usual, spans = max(LEAP, LEAP_STEPS * state.grid.step), edits.spans(state.grid.step).spans
         believed: float = QUIET_LEAP if state.silence.is_routine else usual
         for outage in (r for r in spans if r.action == "outage" and abs(r.end - ts) < LEAP):

@@ -1,5 +1,6 @@
 """A new series' first readings. Together they show its step, and until then none is judged."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,6 +11,7 @@ from stream.cleaning.checks.registry import unusable
 from stream.cleaning.history.edit_spans import EditSpan
 from stream.cleaning.limits import CODES, LARGEST
 from stream.cleaning.publisher import UNKNOWN, lone_point
+from stream.cleaning.signals.accounts import Account, Accounts
 from stream.cleaning.signals.kinds import strategy_of
 from stream.cleaning.timing.far_stamps import CONFIRMATIONS, LEAP
 from stream.cleaning.timing.grid import LONGEST_SPACING, Grid, nearest_step, usual_spacing
@@ -80,6 +82,24 @@ def unjudged_point(
     reason = _fault(reading, settings)
     evidence = SUSPECT if reason == "source" and reading.quality in DOUBTED else CERTAIN
     return lone_point(reading, time, UNKNOWN, reason, settings, evidence, edit)
+
+
+def sparse_advances(readings: Sequence[Reading], settings: SeriesSettings) -> dict[float, float]:
+    """Return the energy up to each reading of a register that is read every week or month."""
+    usable = [r for r in readings if r.quality != "bad" and abs(r.value or math.inf) <= LARGEST]
+    if not (usable and strategy_of(settings).is_differenced):
+        return {}
+    accounts, found = Accounts(settings.rollover), dict[float, float]()
+    stamps = {int(reading.ts // HOUR): reading for reading in usable}
+    for hour, reading in stamps.items():
+        if not accounts.all:
+            accounts.all = [Account(hour, reading.value or 0.0, hour, advances=0)]
+            continue
+        for step in accounts.take(hour, reading.value or 0.0, math.inf):
+            found = {ts: moved for ts, moved in found.items() if ts // HOUR < step.start}
+            if step.total is not None and len(step.slots) * HOUR > LONGEST_SPACING:
+                found[stamps[step.stop - 1].ts] = step.total
+    return found
 
 
 def _fault(reading: Reading, settings: SeriesSettings) -> str | None:

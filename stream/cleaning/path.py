@@ -6,7 +6,7 @@ from stream.cleaning.checks import stuck
 from stream.cleaning.checks.registry import first_finding, reason_of, unusable
 from stream.cleaning.checks.source import allowing_for_flag
 from stream.cleaning.checks.weighing.contract import Finding
-from stream.cleaning.decisions import edit_layer, gaps, registers, verdicts
+from stream.cleaning.decisions import edit_layer, gaps, ranging, registers, verdicts
 from stream.cleaning.decisions.periodic import run_periodic_tasks
 from stream.cleaning.decisions.second_look import condemn_wrong_level, ongoing, second_look
 from stream.cleaning.decisions.silences import account_for_silence
@@ -42,10 +42,13 @@ def take(
     # 2. Convert it.
     is_bad = action == "reject" or (flag == "bad" and action != "keep")
     value, finding = registers.convert(state, slot, raw, is_bad, out)
+    if state.schedule.is_ranging and value is not None and not (edit or flag):
+        value = ranging.in_large_unit(value, float(state.model[0]["last"]))
     # 3. Forecast it.
     state.forecast(slot)
     # 4. Check it, unless an operator has spoken.
-    if action is None:
+    is_converted = state.schedule.is_ranging and raw is not None and value != raw == raw
+    if action is None and not is_converted:
         finding = finding or _check(state, slot, value, flag, out)
     elif action == "keep":
         finding = finding or _check_kept(state, slot, value, out)
@@ -60,7 +63,11 @@ def take(
         # 6. Learn it.
         band = verdicts.learn(state, slot, value)
         # 7. Publish it.
-        verdicts.publish_accepted(state, slot, value, band, out)
+        if is_converted and raw is not None:
+            ranging.publish(state, slot, raw, value, out)
+        else:
+            state.publish.measured(slot, value, band, out)
+        verdicts.end_gap_at(state, slot, out)
         if slot >= state.schedule.due:
             run_periodic_tasks(state, slot, out)
     gaps.publish_skipped(state, skipped, out)

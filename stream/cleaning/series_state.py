@@ -297,6 +297,7 @@ class SeriesState:
         )
         if self.suspects.fault and self.suspects.fault.check not in BY_NAME:  # an earlier format's
             self.suspects.end_fault()
+        self.is_direct &= not self.schedule.is_ranging
         stored = snapshot["model"]  # earlier formats lack its last fields
         unpack_into(self.model, stored + self.model.tobytes()[len(stored) :])
         self._apply_settings(self.model)

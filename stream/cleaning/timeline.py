@@ -8,12 +8,14 @@ import math
 from collections.abc import Container, Sequence
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from stream.cleaning import fast_path, path
 from stream.cleaning.decisions.spreading import keep_as_received
 from stream.cleaning.first_readings import (
     find_beginning,
     first_guess,
+    sparse_advances,
     unjudged_point,
     unjudged_times,
 )
@@ -66,9 +68,14 @@ class Timeline:
         found = find_beginning(readings, settings.step)
         if loose := readings[: found.first] if found else readings:
             spans = self._edits.spans(None)
+            advances = sparse_advances(loose, settings)
             for reading, time in zip(loose, unjudged_times(loose, settings.step), strict=True):
                 self._publications.cause = reading
                 point = unjudged_point(reading, time, settings, spans.at(time))
+                if point.value is None and (advance := advances.get(reading.ts)) is not None:
+                    point = replace(
+                        point, value=advance, quality="good", method="measured", reason=None
+                    )
                 self._publications.point(point, out)
         if found is None:
             return []

@@ -91,6 +91,10 @@ class Schedule(Struct):
     is_new: bool = False  # its first readings have yet to be audited
     due: int = 0  # the slot of the next task
     audit: int = 0  # and of the next audit
+    is_ranging: bool = False  # an audit has found that it changes its unit with its size
+
+    def convert_units(self) -> None:
+        self.is_ranging = True
 
     def hurry(self) -> None:
         self.due = 0
@@ -103,3 +107,4 @@ class Schedule(Struct):
 
     def begin_again(self, slot: int, *, is_new: bool) -> None:
         self.began, self.is_new, self.due, self.audit = max(slot, self.began), is_new, 0, 0
+        self.is_ranging &= not is_new

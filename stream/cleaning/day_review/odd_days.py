@@ -36,6 +36,11 @@ class Finding:
         return self.by_pattern | self.by_cleansing
 
 
+def is_regular(past: Floats) -> bool:
+    distances = np.sort(glance(past)[2])
+    return bool(distances[len(distances) // 2] < REGULAR)
+
+
 def examine(days: Floats, learnt: Bools, bandwidth: float | None) -> Finding | None:
     """Judge the last row of `days` by the `learnt` ones. Return None if it is ordinary.
 
@@ -46,8 +51,6 @@ def examine(days: Floats, learnt: Bools, bandwidth: float | None) -> Finding | N
     both = np.concatenate([past, days[-1:]])
     sizes, _, apart = glance(both)
     distances, nowhere = sorted(apart[:-1].tolist()), np.zeros(len(day), bool)
-    if distances[len(distances) // 2] >= REGULAR:
-        return None
     if _is_out_of_scale(sizes.tolist(), days[-2]) and not is_on_base_load(day, past):
         reach = 1.645 * float(past.std(axis=0).mean())
         return Finding(~nowhere, nowhere, usual_day(days, learnt), reach, True, QUESTIONED)

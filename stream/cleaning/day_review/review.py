@@ -7,7 +7,7 @@ import numpy as np
 
 from stream.cleaning.day_review import clock_shift, flat
 from stream.cleaning.day_review.day_cells import to_cells
-from stream.cleaning.day_review.odd_days import Finding, examine, usual_day
+from stream.cleaning.day_review.odd_days import Finding, examine, is_regular, usual_day
 from stream.cleaning.day_review.replays import EVIDENCE, copied, sent_again
 from stream.cleaning.history.history import History
 from stream.cleaning.publisher import UNKNOWN, Publisher
@@ -71,6 +71,8 @@ class Review:
             return Outcome("unreviewed")
         if days_ago := sent_again(self._received, len(self._today)):
             return self._doubt_copy(days_ago, publish, out)
+        if not is_regular(days[learnt]):
+            return Outcome("normal")
         if level := flat.find(days, learnt):
             expected = np.r_[usual_day(days[:-1], learnt[:-1]), usual_day(days, learnt)]
             reach = 1.645 * float(days[learnt].std(axis=0).mean())

@@ -5,7 +5,7 @@ import numpy as np
 from stream.cleaning.checks.spike import FIRST_EVENT_SHARE
 from stream.cleaning.checks.weighing.recurrence import YOUNG_READINGS
 from stream.cleaning.checks.wrong_level import note_range
-from stream.cleaning.decisions import early_garbage
+from stream.cleaning.decisions import early_garbage, ranging
 from stream.cleaning.decisions.relearning import accepted, forget_before, fresh_model, relearn
 from stream.cleaning.series_state import SeriesState
 from stream.models.arrays import Floats, Records
@@ -32,6 +32,8 @@ def audit(state: SeriesState, slot: int, out: Output) -> None:
         return schedule.plan_audit(slot + EVERY_DAYS * period)
     if age < FIRST_AUDIT_READINGS:
         return schedule.plan_audit(schedule.began + FIRST_AUDIT_READINGS - 1)
+    if age > period:
+        ranging.look_for(state, slot + 1 - min(age, days, size - 1), out)
     if schedule.is_new and not state.kind.is_differenced and age < size:
         _reject_early_garbage(state, slot, age >= min(period, 2 * YOUNG_READINGS), out)
         if age < min(period, size // 4):

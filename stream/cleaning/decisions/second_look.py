@@ -143,7 +143,8 @@ def restore(state: SeriesState, first: int, stop: int, out: Output) -> None:
             continue
         if why == reason and raw is not None:
             band = verdicts.learn(state, slot, raw)
-            verdicts.publish_accepted(state, slot, raw, band, out)
+            state.publish.measured(slot, raw, band, out)
+            verdicts.end_gap_at(state, slot, out)
             kalman.allow_for_break(state.model, raw - forecast)
         else:
             history.put(slot, forecast)

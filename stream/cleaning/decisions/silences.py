@@ -4,6 +4,7 @@ import numpy as np
 
 from stream.cleaning.decisions.gaps import passing
 from stream.cleaning.decisions.second_look import restore
+from stream.cleaning.decisions.spreading import let_forecasts_stand
 from stream.cleaning.publisher import UNKNOWN
 from stream.cleaning.series_state import SeriesState
 from stream.cleaning.signals.silence import Meaning
@@ -44,7 +45,7 @@ def account_for_silence(state: SeriesState, slot: int, value: float, out: Output
         if meaning == "hold" and state.publish.is_replaceable(start - 1):
             gap.excuse()  # what is held is a fault, so this is a gap after all
             return
-        _close_before(state, start, out)
+        let_forecasts_stand(state, start, out)
     state.end_gap()
     state.resolve_alerts(start + 1, out)
     _publish(state, range(start, slot), meaning, silence.held, out)
@@ -54,12 +55,6 @@ def account_for_silence(state: SeriesState, slot: int, value: float, out: Output
     if meaning != "unclear":
         state.kind.stood_until(slot - 1)
     state.model["last_error"] = np.nan
-
-
-def _close_before(state: SeriesState, start: int, out: Output) -> None:
-    """Let the forecasts of the readings that were rejected before a silence stand."""
-    for slot in range(state.gap.start or start, start):
-        state.publish.estimate(slot, state.band_at(slot), "estimated", "spline", out)
 
 
 def _publish(state: SeriesState, slots: range, meaning: Meaning, held: float, out: Output) -> None:

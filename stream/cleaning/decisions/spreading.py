@@ -29,6 +29,8 @@ def spread(state: SeriesState, slots: range, finding: Finding, out: Output) -> N
             for slot in old:
                 _publish_old(state, slot, each, out)
         slots = range(oldest, slots.stop)
+    if not state.gap.is_abandoned:
+        let_forecasts_stand(state, slots.start, out)
     for slot in slots:
         raw, why = history.rejected.get(slot, (None, "absent"))
         if history.is_measured(slot):
@@ -55,6 +57,12 @@ def spread(state: SeriesState, slots: range, finding: Finding, out: Output) -> N
     elif state.gap.start is not None and state.gap.start < slots.stop:
         state.gap.resume_at(slots.stop)
         state.suspects.drop_outliers_before(slots.stop)
+
+
+def let_forecasts_stand(state: SeriesState, stop: int, out: Output) -> None:
+    """End the open gap's slots before one from which on it is settled otherwise."""
+    for slot in range(state.gap.start or stop, stop):
+        state.publish.estimate(slot, state.band_at(slot), "estimated", "spline", out)
 
 
 def keep_as_received(state: SeriesState, first: int, out: Output) -> None:

@@ -134,8 +134,7 @@ def learn(state: SeriesState, slot: int, value: float) -> Band:
     return band
 
 
-def publish_accepted(state: SeriesState, slot: int, value: float, band: Band, out: Output) -> None:
-    """Publish `value` as good, and end the gap and the alerts before it."""
-    state.publish.measured(slot, value, band, out)
+def end_gap_at(state: SeriesState, slot: int, out: Output) -> None:
+    """End the gap and the alerts before a reading that has been accepted."""
     close_gap(state, slot, out)
     state.resolve_alerts(slot, out)

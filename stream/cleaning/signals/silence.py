@@ -18,7 +18,7 @@ FEWEST_MOVES, FEWEST_SILENCES = 20, 6  # to tell a deadband or pulses from lost 
 DEADBAND_SHARE = 0.4  # of the median move: few of a deadband's are smaller, and a fifth of noise's
 GROWTH = 1.6  # a lost stretch ends further from its start than this many single moves
 RESTING_SHARE = 0.4  # of the time, that is silence after one and the same lowest value
-SMALLEST_SHARE = 0.3  # of a pulse meter's readings, that are a single pulse
+SMALLEST_SHARE = 0.3  # of a pulse meter's readings next to a silence, that are a single pulse
 LONG_HOURS, SHORTEST_NIGHT_HOURS, LONGEST_NIGHT_HOURS = 2, 5, 20
 SHORTEST_TURN_SLOTS = 5  # fewer may be lost twice at the same hour by chance
 DUSK_SHARE = 0.3  # of the series' peaks: an inverter sends no more than this before it sleeps
@@ -77,9 +77,9 @@ class Sent:
         counts = self.values[~np.isnan(self.values)]
         if len(counts) < FEWEST_MOVES or len(silences) < FEWEST_SILENCES or counts.min() <= 0:
             return False
-        counts = counts / counts.min()
+        beside, counts = self.values[silences - [1, 0]] / counts.min(), counts / counts.min()
         is_whole = np.abs(counts - counts.round()).max() < 1e-3
-        return bool(is_whole and np.mean(counts < 1.5) >= SMALLEST_SHARE)
+        return bool(is_whole and np.mean(beside < 1.5) >= SMALLEST_SHARE)
 
     def mode(self, before: Mode = "always") -> Mode:
         """Return the mode that the readings show. One that was known `before` needs less."""
