@@ -38,7 +38,7 @@ SHORTEST_OVERDUE_SECONDS = 10  # a feed of seconds often comes in batches
 LEAP_STEPS = 4
 PACKED_ROWS = 64  # of its log, that a packed series keeps open at most
 UNSET_CLOCK = 3653 * DAY  # a series that leaps from the first day of 1970 to after 1980 had one
-SPARSE_LEAP = 100 * DAY  # a series that has shown no step may be read each quarter
+SPARSE_LEAP = 100 * DAY  # a series' second reading may come a quarter after its first
 QUIET_LEAP = KEPT_DAYS * DAY
 # Unless it is allowed sooner, a replay waits until the series has gone on for so many times what
 # the last ran again, and so many steps more. However many are late, a reading is run about twice.
@@ -121,6 +121,8 @@ class Cleaner:
             if not ahead.is_continued_by(reading):
                 self._keep_live_readings(out)
             admitted = far.admit(reading, latest, out, *self._leaps(reading.ts))
+        if len(admitted) > 1 or reading.ts <= latest:
+            self._replayer.move_base()
         if len(admitted) > 1 and (back := max(each.ts for each in admitted)) < latest:
             ahead.keep(self._log.take_after(math.nextafter(back, math.inf)))
             self._log.insert(admitted.pop(0), out)
@@ -149,7 +151,7 @@ class Cleaner:
         if state is None:
             stamps = self._log.table()[-2:, 0]
             usual = max(LEAP, LEAP_STEPS * float(stamps[-1] - stamps[0]))
-            return usual, max(usual, SPARSE_LEAP)
+            return usual, usual if len(stamps) > 1 else SPARSE_LEAP
         usual, spans = max(LEAP, LEAP_STEPS * state.grid.step), edits.spans(state.grid.step).spans
         believed: float = QUIET_LEAP if state.silence.is_routine else usual
         for outage in (r for r in spans if r.action == "outage" and abs(r.end - ts) < LEAP):
@@ -202,7 +204,7 @@ class Cleaner:
                 before = replayer.base_before(ts)
                 if log.changed < before + DAY:
                     self._replay(out)
-                replayer.move_base(before)
+                replayer.give_up_before(before)
         replayer.compress()
 
     def _catch_up(self, out: Output) -> None:
@@ -251,6 +253,7 @@ class Cleaner:
         If it, or a part of it, comes to nothing, it ends in `Output.unapplied`, now or later.
         """
         self.settle(out)
+        self._replayer.move_base()
         replayer, state = self._replayer, self.state
         (start, end), reach, cause = edit.stretch, replayer.reach, None
         if edit.action == "undo" and not replayer.edits.covers(edit, replayer.timeline.step):
@@ -297,7 +300,9 @@ class Cleaner:
         It has published them, with revisions up to `revision`. Return why, if they are of no use.
         """
         self.settle(out)
+        self._replayer.move_base()
         backfilled = Cleaner.restore(self.series, self._settings, snapshot)
+        backfilled._replayer.move_base()
         if backfilled._log.last == -math.inf:
             return "it was cleaned as another kind of signal. Give `backfill` the daemon's settings"
         if backfilled._log.first < self._log.first:

@@ -19,7 +19,7 @@ from stream.cleaning.timeline import Timeline
 from stream.messages import Reading
 from stream.output import Output
 from stream.settings import SeriesSettings
-from stream.snapshots import Snapshot, pack
+from stream.snapshots import Snapshot, pack, unpack
 from stream.timestamps import DAY, HOUR
 
 # A point to rewind to costs as much time as a hundred readings, so they are some hundreds apart.
@@ -156,6 +156,7 @@ class Replayer:
     def replay(self, out: Output, until: float = math.inf) -> None:
         """Bring the timeline up to the log. The points from `until` on are left as they are."""
         self.timeline.settle(out)
+        self.move_base()
         for edit in self.edits.apply():
             if edit.start - self._margin <= self.log.last:
                 self.log.note_change(max(edit.start, self.reach))
@@ -197,31 +198,47 @@ class Replayer:
     def pass_point(self, out: Output) -> None:
         self._mark(self.timeline, out)
 
-    def move_base(self, before: float) -> None:
+    def give_up_before(self, before: float) -> None:
         """Give up rewinding exactly to before a stamp, and drop what only that needed."""
-        points, log = self._points, self.log
-        point = points.before(before)
-        if (points.base and points.base.last >= before) or self.timeline.position.begun >= before:
+        points, log, state = self._points, self.log, self.timeline.state
+        if state is None or max(points.due, self.timeline.position.begun) >= before:
             return
-        if point is None or len(log.table(point.after, before)):  # as after a restart
+        points.due = before
+        log.close_contests(before)
+        self.publications.keep_quiet_before(before)
+        if log.start > -math.inf or log.first < before - span_of(state.grid):
+            # A replay goes on to fill the gap that is open at the base.
+            self.publications.forget_before(
+                min(before - LONGEST_FILL, log.last - span_of(state.grid) - DAY)
+            )
+        is_restored = points.base is not None and points.before(before) is points.base
+        if not (is_restored and points.base and points.base.last > before - 2 * self.late_limit):
+            self.move_base()
+
+    def move_base(self) -> None:
+        """Make the base as late as it may be. Any input but a timely reading must follow this.
+
+        A restored series has no later points. It would have to run its log again, so it waits
+        for those that it takes itself.
+        """
+        points, log, before = self._points, self.log, self._points.due
+        if before <= points.moved:
+            return
+        point, points.moved = points.before(before), before
+        if point is None or len(log.table(point.after, before)):
             cause = self.publications.cause
             with self.publications.drafting():
                 point = self._point_of(self._run(point, until=before)[0])
             self.publications.cause = cause
         points.move_base(point)
-        log.close_contests(point.last)
-        self.publications.keep_quiet_before(point.last)
-        if log.first < point.start:  # a replay goes on to fill the gap that is open at the base
-            self._forget_before(point.start, min(point.last - LONGEST_FILL, self.reach - DAY))
+        if log.first < point.start:
+            log.forget_before(point.start)
+            self.edits.forget_before(point.start)
 
     def trim_sparse(self) -> None:
         if len(table := self.log.table()) > 2 * SPARSE_READINGS:
-            self._forget_before(first := float(table[-SPARSE_READINGS, 0]) - HOUR, first)
-
-    def _forget_before(self, readings: float, points: float) -> None:
-        self.log.forget_before(readings)
-        self.edits.forget_before(readings)
-        self.publications.forget_before(max(readings, points))
+            for part in (self.log, self.edits, self.publications):
+                part.forget_before(float(table[-SPARSE_READINGS, 0]) - HOUR)
 
     def merge(self, other: "Replayer", revision: int) -> None:
         """Take the readings of a backfill, whose points have revisions up to `revision`."""
@@ -248,6 +265,7 @@ class Replayer:
     def snapshot(self) -> Snapshot:
         sections = self.log.snapshot() | self.publications.snapshot()
         sections |= {"edits": self.edits.snapshot(), "base": pack(self._points.base)}
+        sections["base due"] = pack((self._points.due, self._points.moved))
         return sections | {"now": pack(self.timeline.state and self._point_of(self.timeline))}
 
     def restore(self, snapshot: Snapshot, *, is_alike: bool) -> None:
@@ -258,6 +276,8 @@ class Replayer:
         if is_alike:
             base, now = (_decode_point(snapshot[name]) for name in ("base", "now"))
             self._points, self.timeline = RewindPoints(base), self._rewound(now)
+            if times := snapshot.get("base due"):
+                self._points.due, self._points.moved = unpack(times, tuple[float, float])
         elif (last := self.log.last) > -math.inf:
             self.log = ReadingLog(self._series)
             self.log.forget_before(start := math.nextafter(last, math.inf))

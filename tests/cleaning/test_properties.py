@@ -58,8 +58,10 @@ def settings_for(seed):
 
 
 def published(out):
+    """A day may be published before BERT-PIN's answer or only after it."""
+    days = sorted({(day.series, day.date): day for day in out.days}.items())
     return encode(
-        [out.points, out.requests, out.alerts, out.days, [r.describe() for r in out.refusals]]
+        [out.points, out.requests, out.alerts, days, [r.describe() for r in out.refusals]]
     )
 
 

@@ -70,13 +70,22 @@ def _can_stop(seen: Observation) -> bool:
     m = seen.m
     if m["seen"] < WEEK * m["per_day"] and recurrence.is_switched(seen, seen.slot):
         return True
+    if maximum.is_on_standby(seen):
+        return True
     if recurrence.is_rough(m):
-        return bool(m["idles"]["begun"] > 0)
+        return bool(m["idles"]["begun"] > 1)
     week = seen.history.span(seen.slot - min(WEEK * m["per_day"], seen.history.size - 1), seen.slot)
     has_rested = (
         np.count_nonzero(np.abs(week) <= IDLE * seen.magnitude) > m["per_day"] / RESTS_PER_DAY
     )
     return bool(maximum.has_one_sign(m) and _ever_rests(m) and has_rested)
+
+
+def _is_at_rest(seen: Observation, length: int) -> bool:
+    """Say whether so many zeros are a register that is idle, or a home that is left empty."""
+    if seen.kind.is_differenced and length >= STALLED_READINGS:
+        return True
+    return recurrence.is_rough(seen.m) and 2 * length >= seen.history.grid.period
 
 
 def is_small_load(seen: Observation) -> bool:
@@ -137,11 +146,11 @@ class Dropout(Check):
         return Finding(self.name, evidence)
 
     def _stays(self, seen: Observation) -> Finding | None:
-        if seen.kind.is_differenced or recurrence.is_rough(seen.m):
+        length = int(seen.m["idles"]["length"])
+        if _is_at_rest(seen, length) or seen.kind.is_differenced:
             return None
         if not is_suspect(seen.model, seen.value):
             return None
-        length = int(seen.m["idles"]["length"])
         stay = seen.history.span(seen.slot - min(length, seen.history.size - 1), seen.slot)
         if not (np.abs(stay) <= DEAD_MAGNITUDES * seen.magnitude).all():
             return None
@@ -152,9 +161,7 @@ class Dropout(Check):
         band = NEAR_ZERO_MAGNITUDES if maximum.has_one_sign(m) else DEAD_MAGNITUDES
         if abs(seen.value) > band * m["magnitude"]:
             return None
-        length = seen.slot - fault.first
-        is_vacant = recurrence.is_rough(m) and 2 * length >= seen.history.grid.period
-        if is_vacant or (seen.kind.is_differenced and length >= STALLED_READINGS):
+        if _is_at_rest(seen, seen.slot - fault.first):
             return -OVERWHELMING
         if not abs(seen.error) > 2 * LARGE_FALL_MAGNITUDES * m["magnitude"] and _rests_now(seen):
             return None

@@ -12,7 +12,6 @@ from stream.models.arrays import Records, Singles
 from stream.models.dlm.daily_shape import earlier
 from stream.models.dlm.evidence import DECISIVE, QUESTIONED, SUSPECT
 from stream.models.dlm.habits import IDLE, surprise
-from stream.models.dlm.run_lengths import COMMON
 from stream.models.jit import kernel
 from stream.timestamps import DAY, HOUR
 
@@ -22,6 +21,7 @@ SELDOM_READINGS = 6  # a series seldom repeats itself if a run this long is deci
 LEAST_REST = 0.6  # of the limit: a shorter run at the same value was only chance
 REST_LENGTHS = 3  # a run at a value that it has rested at before may be this much longer
 LONGEST_CEILING_SECONDS = 12 * HOUR  # the sun clips no inverter for longer
+CALM_SHARE = 0.08  # of a home's readings at its base load, that repeat the one before
 ABRUPT_MAGNITUDES = 0.25  # a jump this large out of a freeze is itself in doubt
 
 
@@ -68,16 +68,18 @@ def _longest_rest(values: Singles, slot: int, value: float) -> int:
 def _is_limit(seen: Observation, slot: int) -> tuple[bool, bool]:
     """Say whether a value is the series' ceiling, and whether it is a home's base load.
 
-    That is the least of the readings before `slot`, or within a last digit or two of many of them.
+    That is the least of the readings before `slot`, or a level at which they often repeat.
     """
     history, value = seen.history, np.float32(seen.value)
     start = slot - history.size // 2 - history.size // 4
     before = history.span(start, slot)[history.measured(start, slot)]
     is_ceiling = bool(abs(value) >= (np.sign(value) * before).max(initial=0.0))
-    if not (len(before) and recurrence.is_rough(seen.m)):
+    if not (len(before) and (recurrence.is_rough(seen.m) or maximum.is_on_standby(seen))):
         return is_ceiling, False
     is_near = np.abs(before - value) < 2.5 * seen.m["resolution"]
-    return is_ceiling, bool(value <= before.min() or is_near.mean() > COMMON)
+    repeats = np.count_nonzero(is_near[1:] & (before[1:] == before[:-1]))
+    is_calm = repeats > 2 + CALM_SHARE * np.count_nonzero(is_near)
+    return is_ceiling, bool(value <= before.min() or is_calm)
 
 
 def _sleeps(seen: Observation) -> bool:

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stream.cleaning.checks import dropout
-from stream.cleaning.checks.weighing import maximum, recurrence
+from stream.cleaning.checks import dropout, spike
+from stream.cleaning.checks.weighing import maximum
 from stream.cleaning.checks.weighing.contract import Check, Fault, Finding, Observation, Outlier
-from stream.cleaning.history.history import KEPT_DAYS, History
+from stream.cleaning.history.history import History
 from stream.cleaning.repair.fills import longest_fill
 from stream.models.arrays import Records
 from stream.models.dlm.daily_shape import WEEK, usual_level
-from stream.models.dlm.evidence import OVERWHELMING, QUESTIONED
+from stream.models.dlm.evidence import DECISIVE, OVERWHELMING, QUESTIONED
 from stream.timestamps import HOUR
 
 SMOOTH_SHARE = 0.035  # of its magnitude: the most by which such a series' forecast usually misses
 # Times the usual level for the hour, or one over that. A transfer may double a load, or halve it.
 BACK, FAR, WRONG = 1.35, 1.8, 2.2
-ONSET_SECONDS = 4 * HOUR  # a level that has stood for longer is only far off because night has come
+SHORTEST_SECONDS = 4 * HOUR  # a transformer may take all of its neighbour's load for some hours
 
 
 def note_range(model: Records, history: History, age: int) -> None:
@@ -26,18 +26,26 @@ def note_range(model: Records, history: History, age: int) -> None:
     m, start = model[0], history.head + 1 - min(age, history.size)
     m["floor"], m["ceiling"] = -math.inf, math.inf
     if age >= WEEK * history.grid.period and m["noise"] < SMOOTH_SHARE * m["magnitude"]:
-        values = np.sort(
-            history.span(start, history.head + 1)[history.measured(start, history.head + 1)]
-        )
-        low, high = values[len(values) // 50], values[-1 - len(values) // 50]
+        values = history.span(start, history.head + 1)
+        lately = history.head - WEEK * history.grid.period
+        for slot, (raw, _) in history.rejected.between(start, history.head + 1).items():
+            # What was kept may be its way, but a fault that goes on must not vouch for itself.
+            is_kept = slot < lately and history.rejected.evidence(slot) < DECISIVE
+            values[slot - start] = raw if is_kept else math.nan
+        values = np.sort(values[values == values])
+        low, high = values[[len(values) // 300, -1 - len(values) // 300]] if len(values) else (0, 0)
         if low > high / FAR**3:  # or it rests, or passes through zero
             m["floor"], m["ceiling"] = low / BACK, high * BACK
 
 
+def _usual(seen: Observation, slot: int) -> float:
+    values = seen.history.values
+    return usual_level(values, slot % len(values), seen.m["lags"], 0)
+
+
 def times_off(seen: Observation, slot: int, value: float) -> float:
     """Return how many times larger or smaller a value is than the last week's at its hour."""
-    values = seen.history.values
-    ratio = value / (usual_level(values, slot % len(values), seen.m["lags"], 0) or math.nan)
+    ratio = value / (_usual(seen, slot) or math.nan)
     return math.inf if ratio <= 0 else max(ratio, 1 / ratio)
 
 
@@ -55,16 +63,14 @@ def in_hindsight(seen: Observation) -> list[int]:
         if raw is not None and reason in (WrongLevel.reason, "scale"):
             found.append((slot, times_off(seen, slot, raw)))
         slot -= 1
-    if not (found and np.median([times for _, times in found]) > WRONG):
+    if len(found) * history.grid.step < SHORTEST_SECONDS:
         return []
     # The sun or a load shed takes a region that far too, but by degrees. A machine does so often.
-    sent = np.r_[history.received(slot, seen.slot), seen.value]
-    jump = float(np.abs(np.diff(sent[~np.isnan(sent)])).max())
-    earlier = recurrence.episodes(seen, "spike", KEPT_DAYS)
-    is_its_way = (
-        maximum.days_with_jump(seen, jump) + sum(n > 1 for _, n, _ in earlier) >= recurrence.OFTEN
-    )
-    return [] if is_its_way or jump < (BACK - 1) * seen.magnitude else [s for s, _ in found[::-1]]
+    sent = history.received(slot, (slot + seen.slot) // 2 + 1)
+    jump = float(np.abs(np.diff(sent[sent == sent])).max(initial=0.0))
+    is_abrupt = jump > max((BACK - 1) * seen.magnitude, BACK * maximum.of_jumps(seen))
+    is_wrong = is_abrupt and np.median([times for _, times in found]) > WRONG
+    return [slot for slot, _ in reversed(found)] if is_wrong else []
 
 
 class WrongLevel(Check):
@@ -75,12 +81,14 @@ class WrongLevel(Check):
         history, first = seen.history, seen.slot
         if seen.value == history.reading(first - 1) or not _is_far(seen, first, seen.value):
             return None  # a repeat may prove to be a freeze
-        while (
-            history.is_measured(first - 1)
-            and times_off(seen, first - 1, history.value(first - 1)) > BACK
-        ):
-            if seen.slot - (first := first - 1) > history.grid.slots(ONSET_SECONDS):
-                return None
+        while seen.slot - first < history.grid.period and history.is_measured(first - 1):
+            if not times_off(seen, first - 1, history.value(first - 1)) > BACK:
+                break
+            first -= 1
+        stepped = abs(history.value(first) - _usual(seen, first))
+        is_old = seen.slot - first > spike.longest_burst(history.grid) + 1
+        if is_old and abs(seen.value - _usual(seen, seen.slot)) < BACK * stepped:
+            return None  # a step that has stood is only far off because night has come
         is_stretch = first < seen.slot or not history.is_measured(first - 1)
         return Finding(self.name, QUESTIONED, seen.slot - first, QUESTIONED) if is_stretch else None
 

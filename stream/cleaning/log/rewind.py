@@ -76,10 +76,12 @@ class RewindPoints:
     series is run from the first reading in its log.
     """
 
-    __slots__ = ("_spare", "base")
+    __slots__ = ("_spare", "base", "due", "moved")
 
     def __init__(self, base: RewindPoint | None = None) -> None:
         self.base = base
+        # The stamp that the base is to be the last point before, and the one for which it is.
+        self.due = self.moved = base.after if base else -math.inf
         self._spare: list[RewindPoint] = []
 
     def add(self, point: RewindPoint) -> None:
@@ -96,7 +98,7 @@ class RewindPoints:
     def drop_from(self, time: float) -> None:
         self._spare = [point for point in self._spare if point.last < time]
         if self.base and self.base.last >= time:
-            self.base = None
+            self.base, self.due, self.moved = None, -math.inf, -math.inf
 
     def move_base(self, base: RewindPoint) -> None:
         """The log is about to drop what only earlier points need."""

@@ -118,6 +118,10 @@ def of_kept_jumps(seen: Observation) -> float:
     return max((float(np.nanmax(np.abs(np.diff(span)), initial=0)) for span in spans), default=0.0)
 
 
+def is_on_standby(seen: Observation) -> bool:
+    return seen.history.top > STANDBY_SIZES**3 * seen.magnitude
+
+
 def has_run_at(seen: Observation, value: float) -> bool:
     """Say whether a series on standby is back where it ran in an earlier season."""
     top = seen.history.top
