@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from stream.messages import Counts, Daily, Fill
 from stream.timestamps import to_datetime
 
+MOST_WAITING = 2048  # points, of days that the series has forgotten while BERT-PIN is behind
 Peak = tuple[float, int]  # a value and its time
 
 
@@ -56,6 +57,7 @@ class _Waiting(Struct, array_like=True):
     tally: Tally
     standing: dict[float, int]  # the revision of each point that was asked for
     answered: int = 0
+    left: int = 0  # points that have no answer yet
 
 
 class FilledDays(Struct):
@@ -96,10 +98,16 @@ class FilledDays(Struct):
             own = {t: v for t, v in answer.points() if waiting.standing.get(t) == answer.revision}
             waiting.answered += not own.keys() <= values.keys()
             values |= own
+        waiting.left = len(waiting.standing) - len(values)
         day = waiting.tally.onto(waiting.day, values)
         return replace(day, revision=day.revision + waiting.answered)
 
     def forget_before(self, time: float) -> None:
         self.gaps = [gap for gap in self.gaps if gap[1] >= time]
-        self.answers = [each for each in self.answers if each.end >= time]
-        self.days = {start: day for start, day in self.days.items() if start >= time}
+        room = MOST_WAITING
+        for start, waiting in sorted(self.days.items(), reverse=True):
+            room -= len(waiting.standing) * (start < time and waiting.left > 0)
+            if start < time and (room < 0 or not waiting.left):
+                del self.days[start]
+        oldest = min([time, *self.days])
+        self.answers = [each for each in self.answers if each.end >= oldest]

@@ -186,8 +186,9 @@ class Publications:
         out.days.append(filled.summary(day, drafted.tally or Tally(), asked))
 
     def fill(self, answer: Fill, out: Output) -> None:
-        if answer.end >= self._memory.start:
-            out.days += self._memory.filled.take(answer)
+        filled = self._memory.filled
+        if answer.end >= min([self._memory.start, *filled.days]):
+            out.days += filled.take(answer)
 
     def _standing(self, rows: Rows, time: float) -> int:
         if row := rows.get(time):

@@ -11,6 +11,7 @@ import signal
 import tempfile
 import threading
 import time
+from datetime import timedelta
 from pathlib import Path
 
 from confluent_kafka import Producer
@@ -89,7 +90,18 @@ class Ordeal:
 
         self.rig.until(has_come)
 
-    def check(self, answer_gaps=True):
+    def check_fills(self):
+        """After `check`, start BERT-PIN. The points and the last month's days get its fills."""
+        rig, wanted = self.rig, self._filled
+        since = wanted.days[-1].ts - timedelta(30)
+        rig.start("inpaint")
+        rig.until(lambda: _orderly(rig.winners()), by_series(wanted.points))
+        rig.until(
+            lambda: told_days(d for d in _orderly(rig.received[messages.DAILY]) if d.ts > since),
+            told_days(day for day in wanted.days if day.ts > since),
+        )
+
+    def check(self):
         """Send a last portion, and compare all that was published with an undisturbed run's."""
         self.send()
         rig, done = self.rig, self._ticks_until(self._sent)
@@ -97,20 +109,24 @@ class Ordeal:
             out = clean_readings(self._readings[: self._sent], Settings(), inpainter())
             timely = sorted(self._unruly_sent, key=lambda reading: reading.ts)
             wanted = clean_readings(timely, Settings(), inpainter(), edits=self._edits_sent)
+            # BERT-PIN is away, so the days have their first fills.
+            days = clean_readings(self._readings[: self._sent], Settings(), None).days
+            unruly_days = clean_readings(timely, Settings(), None, edits=self._edits_sent).days
+            self._filled = out
             fleets = [estimate(fleet[:done]) for fleet in self._ticks]
         estimates = {encode(e) for fleet in fleets for e in fleet.estimates}
         self.caught_up()
         rig.until(lambda: sorted(estimates ^ set(map(encode, rig.received[messages.SOC])))[:9], [])
         rig.until(
             lambda: set(map(encode, _orderly(rig.received[messages.DAILY]))),
-            set(map(encode, out.days)),
+            set(map(encode, days)),
         )
         alerts = {alert for each in (out, *fleets) for alert in each.alerts}
         rig.until(lambda: {alert for alert in rig.alerts() if alert.source not in UNRULY}, alerts)
 
         def points():
             requests = list({encode(r): r for r in rig.received[messages.GAPS]}.values())
-            fills = answered(requests) if answer_gaps else []
+            fills = answered(requests)
             return by_series(
                 winners([p for p in rig.received[messages.CLEAN] if p.revision] + fills)
             )
@@ -125,8 +141,8 @@ class Ordeal:
             ),
             [],
         )
-        days = rig.received[messages.DAILY]
-        rig.until(lambda: told_days(d for d in days if d.series in UNRULY), told_days(wanted.days))
+        found = rig.received[messages.DAILY]
+        rig.until(lambda: told_days(d for d in found if d.series in UNRULY), told_days(unruly_days))
         letters = rig.received[messages.DEAD_LETTERS]
         rig.until(
             lambda: len(

@@ -119,9 +119,6 @@ class Rig(ExitStack):
         """Return each distinct estimate, as a replay repeats some."""
         return list({messages.encode(e): e for e in self.received[messages.SOC]}.values())
 
-    def days(self):
-        return set(map(messages.encode, self.received[messages.DAILY]))
-
     def alerts(self):
         return {alert for alert in self.received[messages.ALERTS] if alert.kind != "stale"}
 

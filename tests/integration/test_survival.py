@@ -44,8 +44,8 @@ def test_the_gaps_are_filled_when_bert_pin_returns(rig, kafka):
     ordeal.caught_up()
     assert rig.received[messages.GAPS]
     assert "bert_pin" not in {point.method for point in rig.winners()}
-    rig.start("inpaint")
-    ordeal.check(answer_gaps=False)
+    ordeal.check()
+    ordeal.check_fills()
 
 
 def test_the_probes_fail_while_a_worker_is_stuck(rig):

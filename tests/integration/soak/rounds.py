@@ -84,8 +84,8 @@ def one_round(kafka, seed, first_seed):
                 began = time.monotonic()
                 (OF_DAEMONS | OF_BROKERS)[name](ordeal)
                 print(f"Seed {seed}: {name}, {time.monotonic() - began:.0f} s", flush=True)
-            rig.start("inpaint")
-            ordeal.check(answer_gaps=False)
+            ordeal.check()
+            ordeal.check_fills()
         except threading.BrokenBarrierError:
             print(f"Seed {seed}: given up, since another round has failed", flush=True)
             return False
