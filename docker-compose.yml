@@ -33,7 +33,8 @@ services:
 
   gridsieve:
     <<: *gridsieve
-    command: [run]
+    command: [run, --assets, /etc/gridsieve/assets.csv]  # which starts the role `reconcile` too
+    volumes: &assets ["./deploy/assets:/etc/gridsieve:ro"]
     environment:
       GRIDSIEVE_BROKER: kafka:19092
       GRIDSIEVE_ALERTMANAGER_URL: http://alertmanager:9093
@@ -64,7 +65,8 @@ services:
     <<: *gridsieve
     profiles: [gpu]
     build: {context: ., dockerfile: deploy/Dockerfile, args: {TORCH: auto}}
-    command: [run, --roles, inpaint]
+    command: [run, --roles, inpaint, --assets, /etc/gridsieve/assets.csv]
+    volumes: *assets
     deploy:
       resources:
         reservations:

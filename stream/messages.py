@@ -25,12 +25,14 @@ DEAD_LETTERS = "dead-letters"
 EDITS = "load.edits"
 HISTORY = "load.history"
 FILLS = "load.fills"
+VERDICTS = "load.verdicts"  # made only where the role `reconcile` runs
 TOPICS = (RAW, CLEAN, GAPS, TICKS, SOC, ALERTS, DEAD_LETTERS, DAILY, EDITS, HISTORY, FILLS)
 
 Quality = Literal["good", "suspect", "provisional", "estimated", "missing"]
 Method = Literal[
     "measured", "forecast", "spline", "similar_days", "bert_pin", "pattern", "trend_index"
 ]
+Basis = Literal["register", "balance", "peers"]
 Verdict = Literal["normal", "odd", "repaired", "unreviewed"]
 SocQuality = Literal["warming_up", "good", "degraded", "out_of_range"]
 Severity = Literal["info", "warning", "critical"]
@@ -105,6 +107,7 @@ class Point(Struct, gc=False, omit_defaults=True):
     revision: int
     candidates: list[Candidate] | None = None  # only if the setting asks for them
     evidence: float | None = None  # log10 of the Bayes factor for `reason`, against a real event
+    basis: Basis | None = None  # what it rests on beside its series' own past
 
 
 class Counts(Struct, frozen=True, gc=False):
@@ -135,6 +138,10 @@ class Daily(Struct, gc=False):
     revision: int
     kind: str = "power"  # what the series was taken for
     unit: str | None = None  # of its values
+    normal_peak: float | None = None  # without transfers
+    low_point: float | None = None  # which for net load is its peak export
+    low_point_ts: datetime | None = None
+    register_energy: float | None = None  # the advance of its register, in that one's unit
 
 
 class Estimate(Struct, gc=False):

@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 from stream.errors import InputError
 from stream.messages import RAW
 
-Role = Literal["clean", "inpaint", "soc", "sink", "notify", "relay"]
+Role = Literal["clean", "inpaint", "soc", "sink", "notify", "relay", "reconcile"]
 ROLES: tuple[Role, ...] = ("clean", "inpaint", "soc")  # the default ones
 STEPS = tuple(60 * minutes for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60))
 ALL_STEPS = (
@@ -215,6 +215,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     alertmanager_url: Secret | None = None
     alertmanager_hold_seconds: Annotated[float, Meta(gt=0, le=86_400)] = 360.0
     inputs: tuple[ReadingSource, ...] = ()  # the `[[input]]` tables
+    assets: str | None = None
 
     @property
     def relayed(self) -> tuple[ReadingSource, ...]:
@@ -229,6 +230,8 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
             roles.add("notify")
         if self.relayed and "clean" in roles:
             roles.add("relay")
+        if self.assets and "clean" in roles:
+            roles.add("reconcile")
         return tuple(role for role in get_args(Role) if role in roles)
 
     def topic(self, name: str) -> str:

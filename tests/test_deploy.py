@@ -10,6 +10,8 @@ import yaml
 
 from stream.cli.main import build_parser
 from stream.configuration import load_settings
+from stream.files.tables.assets import load_assets
+from stream.lab.simulators.demo_feeds import FEEDERS
 from stream.settings import Settings
 from tests.tools import need
 
@@ -44,6 +46,14 @@ def test_a_service_of_compose_has_its_files_its_command_and_its_broker(name):
         assert build_parser().parse_args(service["command"]).run
         broker = load_settings(environ=service["environment"]).broker
         assert f"//{broker}," in SERVICES["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
+
+
+@pytest.mark.parametrize("name", ["gridsieve", "inpaint-gpu"])
+def test_the_asset_table_of_compose_is_mounted_and_has_the_simulated_feeders(name):
+    (volume,), named = SERVICES[name]["volumes"], Path(SERVICES[name]["command"][-1])
+    folder, mounted, _ = volume.split(":")
+    assets = load_assets(Settings(assets=str(ROOT / folder / named.relative_to(mounted))))
+    assert tuple(assets.rows) == FEEDERS
 
 
 def test_prometheus_and_grafana_find_the_other_services():

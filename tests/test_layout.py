@@ -16,6 +16,7 @@ TIERS = [
     {"cli"},
     {"daemon", "lab"},
     {"kafka", "files", "planning"},
+    {"relations"},
     {"cleaning", "state_of_charge"},
     {"models"},
 ]

@@ -21,7 +21,7 @@ route:
 
 # These rules of Prometheus count what the episodes already say by name.
 inhibit_rules:
-  - source_matchers: [alertname = GridsieveEpisode, kind = stale]
+  - source_matchers: [alertname = GridsieveEpisode, kind =~ stale|delivery]
     target_matchers: [alertname =~ GridsieveSeriesSilent|GridsieveFleetSilent]
     equal: [severity]
   - source_matchers: [alertname = GridsieveEpisode]

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from stream.cleaning.history.edit_spans import EDITED, OUTAGE
 from stream.cleaning.history.history import KEPT_DAYS, MOST_SLOTS
+from stream.cleaning.publications import ROOM
 from stream.cleaning.timing.grid import usual_spacing
 from stream.messages import Daily, Point
 from stream.timestamps import DAY
@@ -25,9 +26,15 @@ def _is_edited(point: Point) -> bool:
 class Backfill:
     """An estimate gets revision 0, so that it outranks nothing: not even what retention hides."""
 
-    def __init__(self, points: Mapping[datetime, Point], days: Mapping[date, Daily]) -> None:
+    def __init__(
+        self,
+        points: Mapping[datetime, Point],
+        days: Mapping[date, Daily],
+        *,
+        leaves_room: bool = False,
+    ) -> None:
         """`points` and `days` are the series' winners so far, in order."""
-        self._points, self._days = points, days
+        self._points, self._days, self._stride = points, days, ROOM if leaves_room else 1
         stamps = [ts.timestamp() for ts, point in points.items() if point.revision]
         self.reached = stamps[-1] if stamps else -math.inf
         self._remembered_from = math.inf  # from here on the live series revises its own points
@@ -50,7 +57,7 @@ class Backfill:
                 self.counts["handed over"] += point.raw is not None
                 continue
             else:
-                point.revision = known.revision + 1
+                point.revision = known.revision + self._stride
                 self.revision = max(self.revision, point.revision)
                 self._revised.append(point.ts)
             self.counts["published"] += 1
@@ -73,5 +80,5 @@ class Backfill:
                 any(day.ts <= ts < day.end for ts in self._revised)
                 or day.counts.good > known.counts.good
             ):
-                self.revision = max(self.revision, known.revision + 1)
-                yield replace(day, revision=known.revision + 1)
+                self.revision = max(self.revision, known.revision + self._stride)
+                yield replace(day, revision=known.revision + self._stride)

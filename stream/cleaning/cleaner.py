@@ -72,6 +72,14 @@ class Cleaner:
         """None until the series' step is known."""
         return self._replayer.timeline.state
 
+    @property
+    def settings(self) -> SeriesSettings:
+        return self._settings
+
+    def leave_room(self) -> None:
+        """Leave revisions free between its own from now on, for findings about related series."""
+        self._replayer.publications.leave_room()
+
     def _watch(self) -> None:
         """Work out up to when a reading needs nothing but to be logged and run."""
         replayer, arrivals = self._replayer, self._arrivals

@@ -4,7 +4,8 @@ An answer may come at any time, so the summary's revision must not depend on whe
 day's requests reserves one, and the number of those that are answered says which is used.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from operator import itemgetter
 from typing import Self
 
 from msgspec import Struct, field
@@ -15,10 +16,13 @@ from stream.timestamps import to_datetime
 
 MOST_WAITING = 2048  # points, of days that the series has forgotten while BERT-PIN is behind
 Peak = tuple[float, int]  # a value and its time
+Extremes = tuple[Peak, Peak]  # the highest and the lowest
 
 
-def _highest(*peaks: Peak | None) -> Peak | None:
-    return max(filter(None, peaks), key=lambda peak: (peak[0], -peak[1]), default=None)
+def extremes(*parts: Iterable[Peak] | None) -> Extremes | None:
+    """Of equal values, the first counts."""
+    found = sorted((peak for part in parts for peak in part or ()), key=itemgetter(1))
+    return (max(found, key=itemgetter(0)), min(found, key=itemgetter(0))) if found else None
 
 
 class Tally(Struct, array_like=True):
@@ -27,28 +31,40 @@ class Tally(Struct, array_like=True):
     counts: Counts = field(default_factory=Counts)
     # The points that BERT-PIN was asked for: each one's value, and the energy of one unit of it.
     asked: dict[float, tuple[float, float]] = field(default_factory=dict)
-    other_peak: Peak | None = None  # among the rest
+    others: Extremes | None = None  # of the rest
+
+    @property
+    def _rest(self) -> Extremes | None:
+        """Series state 3 kept only the peak."""
+        return self.others if self.others or self.asked else self.peak and (self.peak, self.peak)
 
     def __add__(self, other: Self) -> "Tally":
+        peaks = extremes(filter(None, (self.peak, other.peak)))
         return Tally(
             self.energy + other.energy,
-            _highest(self.peak, other.peak),
+            peaks and peaks[0],
             self.counts + other.counts,
             self.asked | other.asked,
-            _highest(*(each.other_peak if each.asked else each.peak for each in (self, other))),
+            extremes(self._rest, other._rest),
         )
 
     def onto(self, day: Daily, values: Mapping[float, float]) -> Daily:
         """Return a summary with this energy and peak, once `values` stand in for some asked."""
-        energy, peak = self.energy, self.other_peak if self.asked else self.peak
+        energy, filled = self.energy, []
         for time, (own, weight) in self.asked.items():
-            energy += weight * ((value := values.get(time, own)) - own)
-            peak = _highest(peak, (value, round(time)))
+            filled.append((value := values.get(time, own), round(time)))
+            energy += weight * (value - own)
+        if (found := extremes(self._rest, filled)) is None:
+            return day
+        (peak, highest), (low, lowest) = found
         return replace(
             day,
-            energy=None if day.energy is None or peak is None else float(f"{energy:.7g}"),
-            peak=peak[0] if peak else None,
-            peak_ts=to_datetime(peak[1]) if peak else None,
+            energy=None if day.kind == "level" else float(f"{energy:.7g}"),
+            peak=peak,
+            peak_ts=to_datetime(highest),
+            normal_peak=peak,
+            low_point=low,
+            low_point_ts=to_datetime(lowest),
         )
 
 
@@ -58,6 +74,7 @@ class _Waiting(Struct, array_like=True):
     standing: dict[float, int]  # the revision of each point that was asked for
     answered: int = 0
     left: int = 0  # points that have no answer yet
+    stride: int = 1  # from one of its revisions to the next
 
 
 class FilledDays(Struct):
@@ -74,12 +91,14 @@ class FilledDays(Struct):
     def within(self, start: float, stop: float) -> list[tuple[float, float]]:
         return [(first, last) for first, last in self.gaps if first < stop and last >= start]
 
-    def summary(self, day: Daily, tally: Tally, standing: Mapping[float, int]) -> Daily:
+    def summary(
+        self, day: Daily, tally: Tally, standing: Mapping[float, int], stride: int = 1
+    ) -> Daily:
         """Return a day as it is to be published, given the revision of each point that is asked."""
         self.days.pop(time := day.ts.timestamp(), None)
         if not standing:
             return day
-        self.days[time] = waiting = _Waiting(day, tally, dict(standing))
+        self.days[time] = waiting = _Waiting(day, tally, dict(standing), stride=stride)
         return self._filled(waiting)
 
     def take(self, answer: Fill) -> list[Daily]:
@@ -100,7 +119,7 @@ class FilledDays(Struct):
             values |= own
         waiting.left = len(waiting.standing) - len(values)
         day = waiting.tally.onto(waiting.day, values)
-        return replace(day, revision=day.revision + waiting.answered)
+        return replace(day, revision=day.revision + waiting.answered * waiting.stride)
 
     def forget_before(self, time: float) -> None:
         self.gaps = [gap for gap in self.gaps if gap[1] >= time]

@@ -28,6 +28,7 @@ UNKNOWN = -1.0
 UNJUDGED = -2.0  # a late reading that waits for its replay
 GONE = -3.0
 OLD_REVISIONS = 127  # series state 3 gave none higher
+ROOM = 1000  # from one revision to the next, in a series whose relatives may put findings between
 
 Row = list[float]
 _pack_row = struct.Struct("4d").pack
@@ -77,6 +78,7 @@ class _Memory(Struct):
     forecasts: tuple[float, int] = (-math.inf, 0)
     inherited: int = 0  # a replay outranks this revision, whatever the rows say
     filled: FilledDays = field(default_factory=FilledDays)
+    stride: int = 1  # or ROOM, for good
 
 
 class Publications:
@@ -92,6 +94,12 @@ class Publications:
         memory = self._memory
         known = max(self._points.last, memory.forecasts[0], memory.start)
         self._clear = known if self._draft is None else math.inf
+
+    def leave_room(self) -> None:
+        self._memory.stride = ROOM
+
+    def _after(self, revision: int) -> int:
+        return revision + self._memory.stride if revision else 1
 
     def plain(self, time: float, point: Point, out: Output) -> None:
         """Take the reading that is on the path, as good and with revision 1."""
@@ -149,7 +157,7 @@ class Publications:
         least = max(least, *(self._standing(self._points, time) for time in times))
         for time in times:
             self._revise(self._points, time, drafted, least)
-        out.requests.append(replace(request, revision=least + 1))
+        out.requests.append(replace(request, revision=self._after(least)))
 
     def gaps_within(self, start: float, stop: float) -> list[tuple[float, float]]:
         """Return the first and last time of each that BERT-PIN may have been asked to fill."""
@@ -172,7 +180,7 @@ class Publications:
 
     def _digest_day(self, drafted: Drafted[Daily]) -> float:
         if day := drafted.message:
-            fields = day.energy, day.peak, day.peak_ts, day.counts, day.verdict
+            fields = day.energy, day.peak, day.peak_ts, day.low_point, day.counts, day.verdict
             drafted.digest = _digest(*fields, *self._asked(drafted.tally).items())
         return drafted.digest
 
@@ -181,9 +189,10 @@ class Publications:
     ) -> None:
         asked, filled = self._asked(drafted.tally), self._memory.filled
         reserved = len(filled.within(min(asked), max(asked) + 1)) if asked else 0
-        day.revision = max(self._standing(self._days, time), least) + 1
-        self._revise(self._days, time, drafted, day.revision + reserved - 1)
-        out.days.append(filled.summary(day, drafted.tally or Tally(), asked))
+        day.revision = self._after(max(self._standing(self._days, time), least))
+        last = day.revision + reserved * (stride := self._memory.stride)
+        self._days.put([time, drafted.stamp - time, drafted.digest, last])
+        out.days.append(filled.summary(day, drafted.tally or Tally(), asked, stride))
 
     def fill(self, answer: Fill, out: Output) -> None:
         filled = self._memory.filled
@@ -194,15 +203,15 @@ class Publications:
         if row := rows.get(time):
             return int(row[3])
         if rows is self._points and time < self._memory.start:
-            return OLD_REVISIONS
+            return OLD_REVISIONS * self._memory.stride
         return self.forecast_revision(time) if rows is self._points else 0
 
     def _revise(self, rows: Rows, time: float, drafted: Drafted[Message], least: int = 0) -> int:
         if rows is self._points and time > self._clear:
-            self._clear = time
-            rows.tail.frombytes(_pack_row(time, drafted.stamp - time, drafted.digest, least + 1))
-            return least + 1
-        revision = max(self._standing(rows, time), least) + 1
+            self._clear, revision = time, self._after(least)
+            rows.tail.frombytes(_pack_row(time, drafted.stamp - time, drafted.digest, revision))
+            return revision
+        revision = self._after(max(self._standing(rows, time), least))
         rows.put([time, drafted.stamp - time, drafted.digest, revision])
         self._watch()
         return revision
@@ -217,7 +226,7 @@ class Publications:
     def outrank_forecasts(self, start: float, stop: float) -> None:
         """Have what is published for a stretch from now on outrank the wall clock's forecasts."""
         until = max(stop, self._memory.forecasts[0])
-        self._memory.forecasts = until, self.forecast_revision(start) + 1
+        self._memory.forecasts = until, self._after(self.forecast_revision(start))
         self._watch()
 
     @property

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from stream.cli.common import (
     Commands,
+    add_assets,
     add_command,
     add_config,
     add_input,
@@ -14,6 +15,7 @@ from stream.cli.common import (
     reading,
     say,
 )
+from stream.cli.witnesses import assets_for
 from stream.configuration import load_settings
 from stream.errors import InputError
 from stream.files.hints import Hints
@@ -38,6 +40,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--model", metavar="M", help="from `train inpaint` (default the shipped one)"
     )
+    add_assets(parser)
     add_config(parser)
 
 
@@ -49,7 +52,8 @@ def baseline(arguments: Namespace) -> None:
     from stream.planning.event_baselines import baseline_of, context_for, slots_of
     from stream.planning.gridding import to_loads
 
-    settings = load_settings(arguments.config, inpaint_model=arguments.model)
+    assets = getattr(arguments, "assets", None)
+    settings = load_settings(arguments.config, inpaint_model=arguments.model, assets=assets)
     check_writable(arguments.output, arguments.file, arguments.events)
     model = LazyInpainter(settings)
     with opened(arguments) as table:
@@ -59,7 +63,9 @@ def baseline(arguments: Namespace) -> None:
         events = read_events(listed)
     wanted = {event.series for event in events}
     loads = to_loads(each for each in readings if each.series in wanted)
-    settings = with_signals(settings, table.signals)
+    settings = with_signals(
+        assets_for(settings, table, loads).over(settings, *loads), table.signals
+    )
     amounts = {name for name in loads if declared_kind(settings.for_series(name)) == "energy"}
     contexts = {
         name: context_for(

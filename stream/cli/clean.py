@@ -19,16 +19,14 @@ from stream.cli.common import (
     progress,
     say,
 )
+from stream.cli.witnesses import add_every, add_witnesses, assets_for, edits_for
 from stream.configuration import load_settings
 from stream.errors import InputError
-from stream.files.hints import Hints
 from stream.files.output import check_writable, table_file, text_file, write_rows
-from stream.files.signals.settings import as_the_file_says, unmatched, with_signals
+from stream.files.signals.settings import unmatched
 from stream.files.spool import Spool
-from stream.files.tables.edits import read_edits
-from stream.files.tables.table import Table
 from stream.files.tables.ticks import holds_ticks
-from stream.messages import Edit, encode
+from stream.messages import Point, encode
 
 if TYPE_CHECKING:
     from stream.cleaning.offline import Cleaned
@@ -64,29 +62,36 @@ def register(commands: Commands) -> None:
         "--candidates", type=int, metavar="K", help="add the top K curves for each long gap"
     )
     parser.add_argument(
-        "--explain", action="store_true", help="add the columns `expected` and `evidence`"
+        "--explain",
+        action="store_true",
+        help="add `expected`, `evidence` and `basis`, and more to --daily",
     )
-    parser.add_argument(
-        "--edits", type=Path, metavar="EDITS.csv", help="series,start,end,action[,value,by,note]"
-    )
+    add_witnesses(parser)
+    add_every(parser)
     add_config(parser)
 
 
 def clean(arguments: Namespace) -> None:
     """Clean a file of readings, with no broker."""
     from stream.cleaning.balance import Balance
-    from stream.cleaning.offline import clean_series, unknown_series
+    from stream.cleaning.offline import unknown_series
     from stream.files import results
     from stream.files.lazy_inpainter import LazyInpainter
+    from stream.files.related import FileCleaner
     from stream.files.report.page import Report
     from stream.models.jit import compiling_beside
+    from stream.planning.settlement import Settlement
 
     settings = load_settings(
-        arguments.config, inpaint_model=arguments.model, candidates=arguments.candidates
+        arguments.config,
+        inpaint_model=arguments.model,
+        candidates=arguments.candidates,
+        assets=getattr(arguments, "assets", None),
     )
     names = "output", "alerts", "daily", "report", "refused"
     outputs = {name: path for name in names if (path := getattr(arguments, name))}
-    inputs = [path for path in (arguments.file, getattr(arguments, "edits", None)) if path]
+    given = arguments.file, getattr(arguments, "edits", None), settings.assets
+    inputs = [Path(path) for path in given if path]
     for place, path in enumerate(outputs.values()):
         check_writable(path, *inputs, *list(outputs.values())[:place])
     model, columns, summary = LazyInpainter(settings), settings.candidates, _Summary()
@@ -99,33 +104,40 @@ def clean(arguments: Namespace) -> None:
             if holds_ticks(table):
                 raise InputError(f"{arguments.file} holds a fleet's ticks. Use `gridsieve soc`.")
             spool = stack.enter_context(Spool(table))
-        signals, edits = table.signals, _edits(arguments, table)
+        edits, assets = edits_for(arguments, table), assets_for(settings, table, spool.names)
         for warning in unmatched(settings, spool.names):
             say(warning)
         files = {n: stack.enter_context(OPENERS[n](p)) for n, p in outputs.items() if n in OPENERS}
         report = Report(files["report"], table, settings) if arguments.report else None
         write_rows(files["output"], [results.point_header(columns, explain)])
         if arguments.daily:
-            write_rows(files["daily"], [results.DAY_COLUMNS])
+            write_rows(
+                files["daily"], [results.DAY_COLUMNS + results.EXPLAINED_DAY_COLUMNS * explain]
+            )
         show = stack.enter_context(progress("Cleaning"))
-        for name in spool.names:
-            own, balance = with_signals(settings, signals, only=name), Balance()
-            for out in clean_series(name, spool.pieces(name), own, model, edits=edits):
-                results.append_points(files["output"], out.points, columns, explain)
-                if arguments.alerts:
-                    files["alerts"].writelines(f"{encode(a).decode()}\n" for a in out.alerts)
-                if arguments.daily:
-                    write_rows(files["daily"], map(results.day_row, out.days))
-                balance.add(out.points)
-                out.description = out.description and as_the_file_says(
-                    out.description, own.for_series(name), signals.get(name)
-                )
-                taken_for = out.description and balance.sentence(out.description)
-                summary.taken_for += [f"{name}: {taken_for}"] if taken_for else []
-                if report:
-                    report.add(name, out.points, out.days, taken_for, out.description)
-                summary.add(out)
-                show(min(summary.qualities.total(), spool.count), spool.count)
+        cleaner, balance = FileCleaner(settings, table.signals, model, edits, assets), Balance()
+        settlement, done = Settlement(getattr(arguments, "every", None)), 0
+
+        def count(points: int) -> None:
+            nonlocal done
+            show(min(done := done + points, spool.count), spool.count)
+
+        for name, out in cleaner.clean(spool.names, spool.pieces, count):
+            own = cleaner.settings_of(name).for_series(name)
+            written = settlement.take(out.points, own, out.description and out.description.kind)
+            results.append_points(files["output"], written, columns, explain)
+            if arguments.alerts:
+                files["alerts"].writelines(f"{encode(a).decode()}\n" for a in out.alerts)
+            if arguments.daily:
+                write_rows(files["daily"], (results.day_row(day, explain) for day in out.days))
+            balance.add(out.points)
+            taken_for = out.description and balance.sentence(out.description)
+            if report:
+                report.add(name, out.points, out.days, taken_for, out.description)
+            summary.add(out, written)
+            if taken_for:
+                summary.taken_for.append(f"{name}: {taken_for}")
+                balance = Balance()
         if report:
             report.finish()
         if arguments.refused:
@@ -137,14 +149,6 @@ def clean(arguments: Namespace) -> None:
     summary.say_the_rest(arguments.refused)
     for cause in (*summary.unapplied, *unknown_series(edits, spool.names)):
         say(f"{cause}.")
-
-
-def _edits(arguments: Namespace, readings: Table) -> list[Edit]:
-    """Their times and numbers are read as those of FILE are."""
-    if not getattr(arguments, "edits", None):
-        return []
-    hints = Hints(dayfirst=arguments.dayfirst)
-    return read_edits(Table(arguments.edits, readings.timezone, hints, like=readings.conventions))
 
 
 @dataclass
@@ -159,8 +163,8 @@ class _Summary:
     unapplied: list[str] = field(default_factory=list)
     refusals: list["Refusal"] = field(default_factory=list)
 
-    def add(self, out: "Cleaned") -> None:
-        self.qualities.update(map(attrgetter("quality"), out.points))
+    def add(self, out: "Cleaned", written: list[Point]) -> None:
+        self.qualities.update(map(attrgetter("quality"), written))
         self.reasons.update(filter(None, map(attrgetter("reason"), out.points)))
         self.duplicates += out.duplicates
         self.corrections += out.corrections

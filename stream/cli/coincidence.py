@@ -1,6 +1,8 @@
 from argparse import ArgumentTypeError, Namespace
 from dataclasses import replace
 from datetime import UTC
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +19,7 @@ from stream.cli.common import (
     reading,
     say,
 )
+from stream.cli.witnesses import add_witnesses, assets_for, edits_for
 from stream.configuration import load_settings
 from stream.errors import InputError
 from stream.files.output import check_writable, write_csv
@@ -73,6 +76,7 @@ def register(commands: Commands) -> None:
     )
     add("--groups", type=Path, metavar="GROUPS.csv", help="with the columns series and group")
     add("--forecast", type=Path, metavar="PEAKS.csv", help="with the columns series and peak")
+    add_witnesses(parser)
     add_config(parser)
 
 
@@ -80,7 +84,8 @@ def coincidence(arguments: Namespace) -> None:
     """Give each bus's load at the system's peak, as a share of its own peak."""
     from stream.planning import coincidence as lab
 
-    inputs = filter(None, (arguments.file, arguments.groups, arguments.forecast))
+    flags = "file", "groups", "forecast", "edits", "assets"
+    inputs = (Path(path) for flag in flags if (path := getattr(arguments, flag, None)))
     check_writable(arguments.output, *inputs)
     if arguments.reference == "valley" and arguments.share != 1:
         raise InputError("--share is a share of the peak, so leave out --reference valley.")
@@ -110,36 +115,42 @@ def coincidence(arguments: Namespace) -> None:
 
 def _buses(arguments: Namespace, groups: dict[str, str]) -> "Panel":
     from stream.files.lazy_inpainter import LazyInpainter
-    from stream.planning.cleaned import run_cleaner
+    from stream.files.related import FileCleaner
+    from stream.planning.cleaned import normal_load, to_readings
     from stream.planning.coincidence import check_overlap, common_span
     from stream.planning.gridding import to_loads
     from stream.planning.panel import to_panel
 
-    settings = load_settings(arguments.config)
+    settings = load_settings(arguments.config, assets=getattr(arguments, "assets", None))
     with opened(arguments) as table:
         loads = to_loads(read_readings(table))
-    settings = with_signals(settings, table.signals)
+    assets, edits = assets_for(settings, table, loads), edits_for(arguments, table)
+    cleaner = FileCleaner(settings, table.signals, LazyInpainter(settings), edits, assets)
+    settings = with_signals(assets.over(settings, *loads), table.signals)
+    buses = {name: loads[name] for name in assets.counted_once(loads)}
+    if twice := loads.keys() - buses.keys():
+        say(f'Left out {len(twice):,} series that count what others do, such as "{min(twice)}".')
     if unknown := groups.keys() - loads.keys():
         lacking = f'{arguments.groups}: {arguments.file} has no series "{min(unknown)}"'
         if len(unknown) == len(groups):
             raise InputError(f"{lacking}, nor any other that is listed.")
         say(f"{lacking}. Series with no readings are left out of their groups: {len(unknown):,}.")
-    panel, fewest = to_panel(loads), max(arguments.near, arguments.peaks)
+    panel, fewest = to_panel(buses), max(arguments.near, arguments.peaks)
     if arguments.no_clean:
-        check_overlap(panel := to_panel(_comparable(loads, settings)), fewest)
+        check_overlap(panel := to_panel(_comparable(buses, settings)), fewest)
         return common_span(panel)
     check_overlap(panel, max(fewest, DAYS_TO_CLEAN * DAY // panel.step))
-    model, replaced = LazyInpainter(settings), 0
+    replaced = 0
     with progress("Cleaning") as report:
-        for done, (name, load) in enumerate(loads.items()):
-            answers = run_cleaner(load, settings.for_series(name), model)
-            loads[name], replaced = (
-                replace(load, values=answers.value),
-                replaced + answers.replaced.sum(),
-            )
+        cleaned = cleaner.clean(list(loads), lambda name: [to_readings(name, loads[name])])
+        for done, (name, parts) in enumerate(groupby(cleaned, itemgetter(0))):
+            points = [point for _, part in parts for point in part.points]
+            if name in buses:
+                buses[name], count = normal_load(loads[name], points)
+                replaced += count
             report(done + 1, len(loads))
     say(f"Cleaning replaced or filled {replaced:,} readings.")
-    check_overlap(panel := to_panel(_comparable(loads, settings)), fewest)
+    check_overlap(panel := to_panel(_comparable(buses, settings)), fewest)
     return common_span(panel)
 
 

@@ -71,6 +71,10 @@ def add_config(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="F", help="a TOML file of settings")
 
 
+def add_assets(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--assets", metavar="F", help="a table of series, parents and registers")
+
+
 def add_broker(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--broker", metavar="ADDR", help="host:port of Kafka (default 127.0.0.1:9092)"

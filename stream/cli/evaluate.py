@@ -16,6 +16,7 @@ from stream.cli.common import (
     print_table,
     say,
 )
+from stream.cli.witnesses import assets_for
 from stream.configuration import load_settings
 from stream.errors import InputError
 from stream.files.signals.settings import with_signals
@@ -59,7 +60,9 @@ def _scorable(
 
     with opened(arguments) as table:
         loads = to_loads(read_readings(table))
-    settings = with_signals(settings, table.signals)
+    settings = with_signals(
+        assets_for(settings, table, loads).over(settings, *loads), table.signals
+    )
     chosen = []
     for name, load in loads.items():
         scored, own = sound_readings(load), settings.for_series(name)

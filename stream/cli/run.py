@@ -3,8 +3,9 @@ import signal
 import sys
 from argparse import Namespace
 from functools import partial
+from typing import Any
 
-from stream.cli.common import Commands, add_broker, add_command, number
+from stream.cli.common import Commands, add_assets, add_broker, add_command, number
 from stream.configuration import load_settings
 from stream.daemon.logs import configure_logs
 from stream.errors import GridsieveError
@@ -16,7 +17,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--roles",
         metavar="R,…",
-        help="any of clean, inpaint, soc, sink, notify and relay (default the first three)",
+        help="of clean, inpaint, soc, reconcile, sink, notify, relay (default the first three)",
     )
     parser.add_argument("--host", help="where to serve HTTP (default 127.0.0.1)")
     parser.add_argument(
@@ -31,6 +32,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--soc-model", metavar="M", help="from `train soc` (default the shipped one)"
     )
+    add_assets(parser)
     parser.add_argument("--log-format", choices=["text", "json"], help="(default text)")
 
 
@@ -48,8 +50,9 @@ def run(arguments: Namespace) -> None:
         "inpaint_model",
         "soc_model",
         "log_format",
+        "assets",
     ]
-    given = {flag: getattr(arguments, flag) for flag in flags}
+    given: dict[str, Any] = {flag: getattr(arguments, flag, None) for flag in flags}
     load = partial(load_settings, arguments.config, **given)
     settings = load()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until there is any work to save

@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from stream.daemon.dead_letters import Tally
 from stream.daemon.outbox import Message
 from stream.output import Output
+from stream.settings import Settings
 
 SLICE_SECONDS = 0.005  # of other work, between two batches
 Unusable = tuple[int, Message, str]  # offset, message, cause
@@ -29,6 +30,7 @@ class Result(Output):
     left: int = 0  # how many of the batch's last records there was no time for
     partition: int = -1  # that of `unusable`
     fills: list[Message] = field(default_factory=list, kw_only=True)
+    reports: list[Message] = field(default_factory=list, kw_only=True)  # for `load.verdicts`
     refused: list[tuple[str, int, Unusable]] = field(default_factory=list)  # of other topics
 
 
@@ -58,6 +60,18 @@ class Role(ABC):
     async def tend(self, partitions: Collection[int]) -> None:
         """Do what is due by the clock, for the partitions served. Batches go on meanwhile."""
         return
+
+    def regroup(self, out: Result) -> None:
+        """Add the reports on related series, just before `out` is published."""
+        return
+
+    def check(self, settings: Settings) -> None:
+        """Raise InputError if `reload` could not use them."""
+        return
+
+    def reload(self, settings: Settings) -> Iterator[None]:
+        """Use the tables of settings that were just checked. It yields now and then."""
+        return iter(())
 
     def close(self) -> None:
         return

@@ -31,6 +31,7 @@ def _letter(unapplied: Unapplied) -> Unusable:
 
 async def publish(out: Result, role: Role, settings: Settings, outbox: Outbox) -> None:
     send, topic, counts = outbox.send, settings.topic, role.counts
+    role.regroup(out)
     if out.points:
         await send(topic(messages.CLEAN), _encoded(out.points, role.published))
     for first in range(0, len(out.encoded_points), SLICE):
@@ -49,6 +50,7 @@ async def publish(out: Result, role: Role, settings: Settings, outbox: Outbox) -
     if out.alerts:
         await send(topic(messages.ALERTS), [(a.source.encode(), encode(a)) for a in out.alerts])
         counts["alerts"] += sum(alert.state == "firing" for alert in out.alerts)
+    await send(topic(messages.VERDICTS), out.reports)
     own = [(source_of(settings, role.name), out.partition, each) for each in out.unusable]
     edits = [(topic(messages.EDITS), each.origin[0], _letter(each)) for each in out.unapplied]
     if refused := own + edits + out.refused:

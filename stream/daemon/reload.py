@@ -1,4 +1,4 @@
-"""SIGHUP: read the settings again, and apply their `series` and `fleet` tables."""
+"""SIGHUP: read the settings again, and apply their `series`, `fleet` and asset tables."""
 
 import asyncio
 import logging
@@ -60,8 +60,10 @@ async def reload_settings(
     try:
         loaded = await asyncio.to_thread(load)
         new = replace(old, series=loaded.series, fleet=loaded.fleet)
+        if old.assets and loaded.assets:  # to have one or none changes the roles
+            new = replace(new, assets=loaded.assets)
         for worker in workers:
-            await asyncio.to_thread(worker.check, new)  # it may read a fleet's model
+            await asyncio.to_thread(worker.check, new)  # it may read files
         for worker in workers:
             await worker.reload(new)
     except InputError as error:

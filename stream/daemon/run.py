@@ -21,6 +21,7 @@ from stream.daemon.roles.clean import CleanRole
 from stream.daemon.roles.inpaint import InpaintRole
 from stream.daemon.roles.notify.alertmanager import read_servers
 from stream.daemon.roles.notify.role import NotifyRole
+from stream.daemon.roles.reconcile import ReconcileRole
 from stream.daemon.roles.relay import RelayRole
 from stream.daemon.roles.soc import SocRole
 from stream.daemon.web.routes import serving
@@ -28,7 +29,7 @@ from stream.daemon.worker import Worker
 from stream.errors import BrokerError, InputError
 from stream.kafka.topics import SINK_SOURCES, prepare_topics
 from stream.models.jit import compiling_beside, is_cache_empty
-from stream.settings import ROLES, Settings
+from stream.settings import Settings
 
 log = logging.getLogger(__name__)
 STOP_SECONDS = 25  # within the 30 that container runtimes allow
@@ -48,14 +49,15 @@ def run(settings: Settings, reload: Callable[[], Settings] | None = None) -> Non
         "inpaint": InpaintRole,
         "clean": CleanRole,
         "soc": SocRole,
+        "reconcile": ReconcileRole,
     }
     with ExitStack() as stack:
         built = {
             name: stack.enter_context(closing(build(settings)))
             for name, build in builders.items()
-            if name in settings.roles
+            if name in settings.active_roles
         }
-        roles = [built[name] for name in ROLES if name in built]
+        roles = [built[name] for name in settings.active_roles if name in built]
         roles += [stack.enter_context(closing(sink)) for sink in sinks]
         if "clean" in built:
             _load_kernels()

@@ -205,13 +205,10 @@ class Worker:
 
     def check(self, settings: Settings) -> None:
         """Raise InputError if `reload` could not use them."""
-        if isinstance(self.role, StatefulRole):
-            self.role.check(settings)
+        self.role.check(settings)
 
     async def reload(self, settings: Settings) -> None:
-        """Use the `series` and `fleet` tables of settings that were just checked."""
-        if not isinstance(self.role, StatefulRole):
-            return
+        """Use the tables of settings that were just checked."""
         steps, is_done = self.role.reload(settings), False
         while not (is_done or self.failure):
             async with self._turn():

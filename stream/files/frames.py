@@ -1,21 +1,25 @@
 """Clean a pandas DataFrame."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stream.cleaning.offline import clean_readings, unknown_series
+from stream.cleaning.offline import unknown_series
 from stream.errors import InputError
 from stream.files.formats.typed import arrow_source
 from stream.files.hints import Hints
 from stream.files.lazy_inpainter import LazyInpainter
+from stream.files.related import FileCleaner
 from stream.files.results import POINT_COLUMNS
-from stream.files.signals.settings import unmatched, with_signals
+from stream.files.signals.settings import unmatched
+from stream.files.tables.assets import load_assets
 from stream.files.tables.readings import read_readings
 from stream.files.tables.table import Table
-from stream.messages import Edit
+from stream.messages import Edit, Reading
+from stream.output import Output
 from stream.settings import Settings, find_timezone
 
 if TYPE_CHECKING:
@@ -59,12 +63,18 @@ def clean(
     source = arrow_source("a data frame", lambda: pa.table(arrays, names).to_batches(8192))
     table = Table(Path("frame"), find_timezone(timezone) if timezone else None, Hints(), source)
     settings = settings or Settings()
-    readings = read_readings(table)
-    for warning in unmatched(settings, {reading.series for reading in readings}):
+    readings: dict[str, list[Reading]] = defaultdict(list)
+    for reading in read_readings(table):
+        readings[reading.series].append(reading)
+    for warning in unmatched(settings, readings):
         warnings.warn(warning, stacklevel=2)
-    settings = with_signals(settings, table.signals)
-    out = clean_readings(readings, settings, LazyInpainter(settings), edits=edits)
-    unknown = unknown_series(edits, {reading.series for reading in readings}) if edits else ()
+    model, assets, out = LazyInpainter(settings), load_assets(settings, table), Output()
+    cleaner = FileCleaner(settings, table.signals, model, edits, assets)
+    for _, part in cleaner.clean(list(readings), lambda name: [readings[name]]):
+        out.points += part.points
+        out.refusals += part.refusals
+        out.unapplied += part.unapplied
+    unknown = unknown_series(edits, readings)
     for cause in (*(each.describe() for each in out.unapplied), *unknown):
         warnings.warn(cause, stacklevel=2)
     rows = map(attrgetter("series", "ts", *POINT_COLUMNS[2:]), out.points)

@@ -37,7 +37,8 @@ DAY_COLUMNS = (
 _cells = attrgetter("ts", *POINT_COLUMNS[2:])
 
 
-EXPLAINED_COLUMNS = ("expected", "evidence")
+EXPLAINED_COLUMNS = ("expected", "evidence", "basis")
+EXPLAINED_DAY_COLUMNS = ("normal_peak", "low_point", "low_point_timestamp", "register_energy")
 
 
 def _expected(point: Point) -> float | None:
@@ -64,7 +65,7 @@ def append_points(
 
     def with_more(p: Point) -> tuple[object, ...]:
         pairs = [x for c in (p.candidates or ())[:candidates] for x in (c.value, c.probability)]
-        why = (_expected(p), p.evidence) if explain else ()
+        why = (_expected(p), p.evidence, p.basis) if explain else ()
         return *_cells(p), *why, *pairs, *blank[len(pairs) :]
 
     cells = with_more if candidates or explain else _cells
@@ -85,9 +86,11 @@ def write_points(path: Path, points: Iterable[Point], candidates: int = 0) -> No
         append_points(file, points, candidates)
 
 
-def day_row(day: Daily) -> tuple[object, ...]:
+def day_row(day: Daily, explain: bool = False) -> tuple[object, ...]:
     peak = day.peak, day.peak_ts and iso(day.peak_ts)
-    return day.series, day.date, day.energy, *peak, *astuple(day.counts), day.verdict
+    low = day.low_point, day.low_point_ts and iso(day.low_point_ts)
+    more = (day.normal_peak, *low, day.register_energy) * explain
+    return day.series, day.date, day.energy, *peak, *astuple(day.counts), day.verdict, *more
 
 
 def write_estimates(path: Path, estimates: Iterable[Estimate]) -> None:

@@ -19,10 +19,12 @@ SOURCES: dict[str, str] = {
     "inpaint": messages.GAPS,
     "soc": messages.TICKS,
     "notify": messages.ALERTS,
+    "reconcile": messages.VERDICTS,
 }
 CHANGELOGS: dict[str, str] = {
     "clean": "gridsieve.clean.changelog",
     "soc": "gridsieve.soc.changelog",
+    "reconcile": "gridsieve.reconcile.changelog",
 }
 OUTPUTS: dict[Role, tuple[str, ...]] = {
     "clean": (
@@ -37,6 +39,7 @@ OUTPUTS: dict[Role, tuple[str, ...]] = {
     "sink": (messages.DEAD_LETTERS,),
     "notify": (messages.DEAD_LETTERS,),
     "relay": (messages.RAW, messages.DEAD_LETTERS),
+    "reconcile": (messages.CLEAN, messages.DAILY, messages.ALERTS, messages.DEAD_LETTERS),
 }
 NOTIFY_CHANGELOG = "gridsieve.notify.changelog"  # of one partition, whatever `alerts` has
 SINK_SOURCES = (messages.CLEAN, messages.DAILY, messages.ALERTS, messages.SOC)
@@ -133,8 +136,11 @@ def _create_missing(admin: KafkaAdminClient, settings: Settings, needed: Collect
             raise InputError(
                 f'There is no topic "{own}" at {settings.broker}. Its topics are {known}.'
             )
-    notifying = [NOTIFY_CHANGELOG] if "notify" in settings.active_roles else []
-    for name in (*messages.TOPICS, *CHANGELOGS.values(), *notifying):
+    names = [*messages.TOPICS, CHANGELOGS["clean"], CHANGELOGS["soc"]]
+    names += [NOTIFY_CHANGELOG] * ("notify" in settings.active_roles)
+    if settings.assets or "reconcile" in settings.roles:
+        names += messages.VERDICTS, CHANGELOGS["reconcile"]
+    for name in names:
         if (topic := settings.topic(name)) not in existing:
             try:
                 _create(admin, settings, name)

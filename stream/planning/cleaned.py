@@ -1,7 +1,8 @@
 """Run the cleaner over a series on its grid, and return its answers as arrays."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +38,27 @@ def to_readings(name: str, load: Load) -> list[Reading]:
         for i, (value, warmth) in enumerate(rows)
         if not math.isnan(value)
     ]
+
+
+def normal_load(load: Load, points: Iterable[Point]) -> tuple[Load, int]:
+    """Return a series' winners as planning needs them, and how many are not as measured.
+
+    In place of a transfer or a doubted spike stands the median of that time on the days before.
+    """
+    values, kept, unusual = np.full(len(load.values), np.nan), 0, []
+    for point in points:
+        slot = round((point.ts.timestamp() - load.start) / load.step)
+        if 0 <= slot < len(values) and point.value is not None:
+            is_spike = (point.quality, point.reason) == ("suspect", "spike")
+            if point.reason == "transfer" or (is_spike and point.value > (point.high or -math.inf)):
+                unusual.append((slot, point.value, is_spike))
+            else:
+                values[slot], kept = point.value, kept + (point.method == "measured")
+    for slot, value, is_spike in unusual:
+        before = values[slot % load.per_day : slot : load.per_day][-7:]
+        usual = np.nanmedian(before) if (before == before).any() else value
+        values[slot] = min(usual, value) if is_spike else usual
+    return replace(load, values=values), max(len(values) - kept, 0)
 
 
 def run_cleaner(

@@ -1,7 +1,8 @@
 """Disturbances that must not change the output, for the tests and for `make soak`.
 
 Some series come in order, and all that is published of them must be the same. Others come late,
-with corrections and edits, and their winners must be those of timely delivery.
+with corrections and edits, and their winners must be those of timely delivery. Related series, if any,
+must come out as `clean --assets` has them.
 
 Each finds one daemon running, and leaves one.
 """
@@ -23,6 +24,7 @@ from stream.kafka.topics import CHANGELOGS
 from stream.messages import Reading, encode, reading_json
 from stream.settings import Settings
 from stream.timestamps import DAY
+from tests import families
 from tests.arrivals import differences, told, told_days
 from tests.fleets import estimate, ticks
 from tests.integration.feeds import UNRULY, faulty_feed, unruly_feed
@@ -30,19 +32,24 @@ from tests.integration.rig import by_series, metric
 from tests.series import answered, inpainter, winners
 
 MODELS = threading.Lock()  # rounds in other threads share them
-FLEETS = ("north", "south")
+RELATED = tuple(families.ASSETS.groups)
+APART = (*UNRULY, *RELATED)
+FLEETS = ("northern", "southern")
 POISON = (b"", b"{oops", b"\xff\xfe", b"[" * 5000, b'{"series": "feeder", "ts": "soon"}')
 
 
 class Ordeal:
     """Feeds a daemon in portions, and knows what an undisturbed run would publish."""
 
-    def __init__(self, rig, kafka, seed=0, days=20):
+    def __init__(self, rig, kafka, seed=0, days=20, assets=None):
         self.rig, self.kafka, self.rng = rig, kafka, random.Random(seed)
         self._readings = faulty_feed(days=days, seed=seed)
         self._unruly, self._edits = unruly_feed(days, seed)
         self._unruly.sort(key=lambda arrival: arrival[0])
         self._unruly_sent, self._edits_sent = [], []
+        self._settings = {"assets": assets} if assets else {}
+        self.roles = ("clean", "soc", *["reconcile"] * bool(assets))
+        self._related, self._related_sent = families.eventful(days, seed) if assets else [], []
         self._ticks = [ticks(40 * days, name, seed + n) for n, name in enumerate(FLEETS)]
         self._sent = 0  # readings
         self._published, self._looked_at = set(), 0
@@ -52,7 +59,7 @@ class Ordeal:
     def start(self, sabotage="", ready=True, **settings):
         if len(self.rig.daemons) % 2:  # every other one keeps its histories compressed
             settings["pack_above"] = 0
-        return self.rig.start("clean,soc", ready, sabotage, **settings)
+        return self.rig.start("clean,soc", ready, sabotage, **settings | self._settings)
 
     def _ticks_until(self, readings):
         return readings * len(self._ticks[0]) // len(self._readings)
@@ -63,12 +70,15 @@ class Ordeal:
         span = slice(self._ticks_until(first), self._ticks_until(self._sent))
         now, count = self._readings[self._sent].ts, len(self._unruly_sent)
         self._unruly_sent += (unruly := [r for at, r in self._unruly[count:] if at < now])
+        self._related_sent += (
+            related := [r for r in self._related[len(self._related_sent) :] if r.ts < now]
+        )
         # Some edits are for what is yet to come, and some for what has passed.
         until = now + self.rng.uniform(-2, 1) * DAY
         edits = [e for e in self._edits[len(self._edits_sent) :] if e.start.timestamp() < until]
         self._edits_sent += edits
         ticks = [tick for fleet in self._ticks for tick in fleet[span]]
-        self.rig.send([*self._readings[first : self._sent], *unruly, *ticks, *edits])
+        self.rig.send([*self._readings[first : self._sent], *unruly, *related, *ticks, *edits])
 
     def unsent(self):
         return self._readings[self._sent :]
@@ -94,12 +104,24 @@ class Ordeal:
         """After `check`, start BERT-PIN. The points and the last month's days get its fills."""
         rig, wanted = self.rig, self._filled
         since = wanted.days[-1].ts - timedelta(30)
-        rig.start("inpaint")
+        rig.start("inpaint", **self._settings)
         rig.until(lambda: _orderly(rig.winners()), by_series(wanted.points))
         rig.until(
             lambda: told_days(d for d in _orderly(rig.received[messages.DAILY]) if d.ts > since),
             told_days(day for day in wanted.days if day.ts > since),
         )
+        self._check_related(inpainter(), since)
+
+    def _check_related(self, model, since=None):
+        with MODELS:
+            wanted = families.cleaned(self._related_sent, model=model)
+
+        def own(published):
+            return [e for e in published if e.series in RELATED and (not since or e.ts > since)]
+
+        rig, days = self.rig, told_days(own(wanted.days))
+        rig.until(lambda: differences(told(own(rig.winners())), told(own(wanted.points))), [])
+        rig.until(lambda: differences(told_days(own(rig.received[messages.DAILY])), days), [])
 
     def check(self):
         """Send a last portion, and compare all that was published with an undisturbed run's."""
@@ -122,7 +144,7 @@ class Ordeal:
             set(map(encode, days)),
         )
         alerts = {alert for each in (out, *fleets) for alert in each.alerts}
-        rig.until(lambda: {alert for alert in rig.alerts() if alert.source not in UNRULY}, alerts)
+        rig.until(lambda: {alert for alert in rig.alerts() if alert.source not in APART}, alerts)
 
         def points():
             requests = list({encode(r): r for r in rig.received[messages.GAPS]}.values())
@@ -143,6 +165,7 @@ class Ordeal:
         )
         found = rig.received[messages.DAILY]
         rig.until(lambda: told_days(d for d in found if d.series in UNRULY), told_days(unruly_days))
+        self._check_related(None)
         letters = rig.received[messages.DEAD_LETTERS]
         rig.until(
             lambda: len(
@@ -155,13 +178,18 @@ class Ordeal:
 
 
 def _orderly(published):
-    return [each for each in published if each.series not in UNRULY]
+    return [each for each in published if each.series not in APART]
 
 
 def _start_victim(ordeal, sabotage):
     """With a backlog to work on, it may come to its moment before it is seen to be ready."""
     victim = ordeal.start(sabotage, ready=False)
-    ordeal.rig.until(lambda: "Sabotage" in victim.log or victim.log.count(" is ready") >= 2)
+    ordeal.rig.until(
+        lambda: (
+            "Sabotage" in victim.log
+            or all(f"{role} is ready" in victim.log for role in ("clean", "soc"))
+        )
+    )
     return victim
 
 
@@ -267,7 +295,7 @@ def failed_send(ordeal):
 
 def compaction(ordeal):
     """A daemon keeps nothing on disk, so its successor has only the compacted changelogs."""
-    topics = [ordeal.rig.prefix + topic for topic in CHANGELOGS.values()]
+    topics = [ordeal.rig.prefix + CHANGELOGS[role] for role in ordeal.roles]
     eager = {"segment.ms": "500", "min.cleanable.dirty.ratio": "0.0", "delete.retention.ms": "2000"}
     for topic in topics:
         ordeal.kafka.configure(topic, eager)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from stream.cleaning.day_review.clock_shift import QUIET_DAYS
 from stream.cleaning.day_review.review import Review
-from stream.cleaning.day_sums import Tally
+from stream.cleaning.day_sums import Extremes, Peak, Tally
 from stream.cleaning.history.history import History
 from stream.cleaning.publisher import Publisher
 from stream.cleaning.signals.kinds import Power, Signal, strategy_of
@@ -47,21 +47,22 @@ def _summary(
     verdict: Verdict,
     kind: type[Power],
 ) -> Daily:
-    zone, peak = settings.zone, tally.peak
-    return Daily(
+    zone = settings.zone
+    empty = Daily(
         series=series,
         date=date_of(day),
         ts=to_datetime(midnight(day, zone)),
         end=to_datetime(midnight(day + 1, zone)),
-        energy=float(f"{tally.energy:.7g}") if peak and kind.has_energy else None,
-        peak=peak[0] if peak else None,
-        peak_ts=to_datetime(peak[1]) if peak else None,
+        energy=None,
+        peak=None,
+        peak_ts=None,
         counts=tally.counts,
         verdict=verdict,
         revision=0,
         kind=kind.name,
         unit=settings.unit,
     )
+    return tally.onto(empty, {})
 
 
 def empty_day(series: str, settings: SeriesSettings, start: float) -> Daily:
@@ -241,32 +242,40 @@ class Days:
                 estimated=int(estimated.sum() - own[closed:].sum()),
                 missing=int(unknown.sum()),
             )
-            known, values = values[~unknown], np.where(unknown, -np.inf, values)
+            known = values[~unknown]
         tally = Tally(counts=counts)
         if len(known):
-            slot = start + int(values.argmax())
-            peak = history.exact(slot) if history.is_measured(slot) else float(f"{known.max():.7g}")
             tally.energy = self._signal.summed_as.energy(start, known)
-            tally.peak = peak, round(history.time(slot))
+            tally.others = self._extremes(start, values)
+            tally.peak = tally.others and tally.others[0]
             if kept < len(values):
                 self._note_asked(tally, start, values, own)
         return ledger.carried[1] + tally if ledger.carried and ledger.carried[0] == day else tally
 
     def _note_asked(self, tally: Tally, start: int, values: Floats, is_estimated: Bools) -> None:
-        history, grid = self._history, self._history.grid
+        grid = self._history.grid
         times, is_asked = grid.time(start) + grid.step * np.arange(len(values)), is_estimated.copy()
         gaps = self._publish.publications.gaps_within(times[0], times[-1] + 1)
         is_asked &= np.any([(first <= times) & (times <= last) for first, last in gaps], axis=0)
         weight = self._signal.summed_as.energy(start, np.ones(1)) if is_asked.any() else 0.0
         for time, value in zip(times[is_asked].tolist(), values[is_asked].tolist(), strict=True):
             tally.asked[float(time)] = float(f"{value:.7g}"), weight
-        others = np.where(is_asked, -np.inf, values)
-        if tally.asked and others.max() > -np.inf:
-            slot = start + int(others.argmax())
-            peak = (
-                history.exact(slot) if history.is_measured(slot) else float(f"{others.max():.7g}")
+        if tally.asked:
+            tally.others = self._extremes(start, np.where(is_asked, np.nan, values))
+
+    def _extremes(self, start: int, values: Floats) -> Extremes | None:
+        history, places = self._history, np.flatnonzero(values == values)
+        if not len(places):
+            return None
+
+        def at(place: int) -> Peak:
+            slot, value = start + int(place), values[place]
+            is_exact = history.is_measured(slot) and history.value(slot) == value
+            return history.exact(slot) if is_exact else float(f"{value:.7g}"), round(
+                history.time(slot)
             )
-            tally.other_peak = peak, round(history.time(slot))
+
+        return at(places[values[places].argmax()]), at(places[values[places].argmin()])
 
     def _sum_up(self, day: int, tally: Tally, verdict: Verdict, out: Output) -> None:
         kind = type(self._signal.summed_as)

@@ -67,7 +67,7 @@ def sent_again(values: Floats, count: int) -> int:
     """
     if not (days := _copied_day(values, len(values), count)):
         return 0
-    stops = range(len(values) - count, count, -count)
+    stops = range(len(values) - count, count + int(np.argmax(values == values)), -count)
     is_its_way = sum(_copied_day(values, stop, count) > 0 for stop in stops) > len(stops) / 2
     today = values[-count:]
     return 0 if is_its_way or len(np.unique(today[today == today])) < min(count / 2, 24) else days

@@ -39,9 +39,8 @@ def _changes_unit(sent: Floats) -> bool:
     is_small = values < sent
     flips = (np.diff(is_small) & (sent[1:] > 0) & (sent[:-1] > 0)).nonzero()[0]
     is_smooth = np.abs(np.log(values[flips] / values[flips + 1])) < math.log(2)
-    return bool(
-        is_smooth.sum() >= max(4, len(flips) / 2) and np.mean(values[is_small] < 0.5) > 0.25
-    )
+    is_climbing = (values[is_small] > 0.1) & (values[is_small] < 0.6)
+    return bool(is_smooth.sum() >= max(4, len(flips) / 2) and is_climbing.mean() > 0.25)
 
 
 def publish(state: SeriesState, slot: int, raw: float, value: float, out: Output) -> None:

@@ -99,7 +99,6 @@ class Power:
     is_differenced = False  # its points are the advances between its readings
     is_interval = False  # a reading is the amount of its own step, however long that is
     never_falls = False
-    has_energy = True
     most_evidence = math.inf  # against a reading that only looks odd
     accounts: Accounts | None = None  # of a register's readings
 
@@ -167,7 +166,7 @@ class Power:
 
 
 class Level(Power):
-    name, has_energy = "level", False
+    name = "level"
 
 
 class Energy(Power):

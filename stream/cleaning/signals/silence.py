@@ -77,7 +77,10 @@ class Sent:
         counts = self.values[~np.isnan(self.values)]
         if len(counts) < FEWEST_MOVES or len(silences) < FEWEST_SILENCES or counts.min() <= 0:
             return False
-        beside, counts = self.values[silences - [1, 0]] / counts.min(), counts / counts.min()
+        beside, counts = (
+            self.values[silences - np.array([1, 0])] / counts.min(),
+            counts / counts.min(),
+        )
         is_whole = np.abs(counts - counts.round()).max() < 1e-3
         return bool(is_whole and np.mean(beside < 1.5) >= SMALLEST_SHARE)
 

@@ -9,13 +9,24 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from stream.cli.common import Commands, add_broker, add_command, add_input, opened, progress, say
+from stream.cli.common import (
+    Commands,
+    add_assets,
+    add_broker,
+    add_command,
+    add_input,
+    opened,
+    progress,
+    say,
+)
+from stream.cli.witnesses import assets_for
 from stream.configuration import load_settings
 from stream.errors import InputError
 from stream.files.signals.settings import with_signals
 from stream.files.spool import Spool
 from stream.files.tables.ticks import holds_ticks
-from stream.messages import CLEAN, DAILY, EDITS, HISTORY, Daily, Point, encode, point_json
+from stream.messages import CLEAN, DAILY, EDITS, HISTORY, VERDICTS, Daily, Point, encode, point_json
+from stream.output import Output
 from stream.settings import Settings
 
 if TYPE_CHECKING:
@@ -26,6 +37,7 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "backfill", backfill)
     add_input(parser, "readings")
     add_broker(parser)
+    add_assets(parser)
 
 
 def backfill(arguments: Namespace) -> None:
@@ -40,8 +52,15 @@ def backfill(arguments: Namespace) -> None:
     from stream.kafka.edits import backfill_json, read_edits
     from stream.kafka.sender import Sender
     from stream.kafka.topics import create_topics
+    from stream.relations.regrouping import Regrouping
+    from stream.relations.verdicts import About
 
-    settings = load_settings(arguments.config, broker=arguments.broker, prefix=arguments.prefix)
+    settings = load_settings(
+        arguments.config,
+        broker=arguments.broker,
+        prefix=arguments.prefix,
+        assets=getattr(arguments, "assets", None),
+    )
     model, topic = LazyInpainter(settings), settings.topic
     counts: Counter[str] = Counter()
     refusals: list[Refusal] = []
@@ -53,15 +72,21 @@ def backfill(arguments: Namespace) -> None:
         create_topics(settings, list(map(topic, (CLEAN, DAILY, EDITS, HISTORY))))
         edits, sender = read_edits(settings), stack.enter_context(Sender(settings))
         show = stack.enter_context(progress("Cleaning"))
+        related = Regrouping(settings, assets := assets_for(settings, table, spool.names))
         for name, points, days in _published(settings, spool.names):
-            own, merge = with_signals(settings, table.signals, only=name), Backfill(points, days)
+            own = with_signals(assets.over(settings, name), table.signals, only=name)
             cleaner = Cleaner(name, own.for_series(name))
+            merge = Backfill(points, days, leaves_room=bool(related.group_of(name)))
             cleaner.vouch_until(merge.reached)
             for out in clean_series(name, spool.pieces(name), own, model, cleaner, edits):
-                for point in merge.points(out.points):
+                new = Output([*merge.points(out.points)], days=[*merge.days(out.days)])
+                for point in new.points:
                     sender.send(topic(CLEAN), name, point_json(point))
-                for day in merge.days(out.days):
+                for day in new.days:
                     sender.send(topic(DAILY), name, encode(day))
+                about = {name: About.of(cleaner.describe(), cleaner.settings)}
+                for group, report in related.messages(new, about.get):
+                    sender.send(topic(VERDICTS), group.decode(), report)
                 refusals += out.refusals
                 show(min((counts + merge.counts).total(), spool.count), spool.count)
             sender.flush()  # what the live series then publishes must come after

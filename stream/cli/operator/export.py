@@ -1,14 +1,17 @@
 import math
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from fnmatch import fnmatchcase
+from itertools import chain, groupby
 from operator import attrgetter
 
 import msgspec
 
 from stream.cli.common import (
     Commands,
+    add_assets,
     add_broker,
     add_command,
     add_output,
@@ -17,11 +20,14 @@ from stream.cli.common import (
     progress,
     say,
 )
+from stream.cli.witnesses import add_every
 from stream.configuration import load_settings
 from stream.errors import InputError
 from stream.files.output import check_writable, table_file, write_rows
-from stream.messages import CLEAN, Point
+from stream.files.tables.assets import load_assets
+from stream.messages import CLEAN, DAILY, Daily, Point
 from stream.revisions import standing
+from stream.settings import Settings
 
 _decode = msgspec.json.Decoder(Point).decode
 
@@ -50,8 +56,10 @@ def register(commands: Commands) -> None:
         help="add the top K curves, where they were published",
     )
     parser.add_argument(
-        "--explain", action="store_true", help="add the columns `expected` and `evidence`"
+        "--explain", action="store_true", help="add `expected`, `evidence` and `basis`"
     )
+    add_every(parser)
+    add_assets(parser)
 
 
 def export(arguments: Namespace) -> None:
@@ -65,7 +73,10 @@ def export(arguments: Namespace) -> None:
         broker=arguments.broker,
         prefix=arguments.prefix,
         candidates=arguments.candidates,
+        assets=getattr(arguments, "assets", None),
     )
+    every = getattr(arguments, "every", None)
+    coarsen = _coarsener(settings, every) if every else iter
     choice, topic = _Choice(arguments), settings.topic(CLEAN)
     check_writable(arguments.output)
     qualities: Counter[str] = Counter()
@@ -77,7 +88,7 @@ def export(arguments: Namespace) -> None:
                 winners.add(choice.among(value for _, value in batch))
         with table_file(arguments.output) as file:
             write_rows(file, [results.point_header(settings.candidates, arguments.explain)])
-            for points in map(standing, winners.blocks()):
+            for points in coarsen(map(standing, winners.blocks())):
                 results.append_points(file, points, settings.candidates, arguments.explain)
                 qualities.update(map(attrgetter("quality"), points))
                 names.update(map(attrgetter("series"), points))
@@ -92,6 +103,29 @@ def export(arguments: Namespace) -> None:
         say(
             f"Left out {choice.foreign:,} messages that are no points. For example: {choice.fault}."
         )
+
+
+def _coarsener(
+    settings: Settings, every: int
+) -> Callable[[Iterable[list[Point]]], Iterator[list[Point]]]:
+    """A series' latest day says what kind of signal it was taken for."""
+    from stream.cleaning.signals.kinds import declared_kind
+    from stream.kafka.listener import Listener
+    from stream.planning.settlement import Settlement
+
+    settlement, assets, kinds = Settlement(every), load_assets(settings), {}
+    with Listener(settings, [settings.topic(DAILY)], from_start=True) as listener:
+        for _, message in chain.from_iterable(listener.backlog()):
+            with suppress(ValueError, TypeError):  # someone else's
+                day = msgspec.json.decode(message, type=Daily)
+                kinds[day.series] = day.kind
+
+    def coarsen(blocks: Iterable[list[Point]]) -> Iterator[list[Point]]:
+        for name, points in groupby(chain.from_iterable(blocks), attrgetter("series")):
+            own = assets.settings_of(name, settings.for_series(name))
+            yield settlement.take(list(points), own, kinds.get(name) or declared_kind(own))
+
+    return coarsen
 
 
 class _Choice:

@@ -13,11 +13,14 @@ from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.state.batches import Batches
 from stream.daemon.state.edit_record import EditRecord
 from stream.daemon.state.entry import Entry
+from stream.files.tables.assets import load_assets
 from stream.json_text import parse_json
 from stream.kafka.decoding import decode_readings
 from stream.kafka.mapping import ReadingMapping
 from stream.messages import Alert, Reading
 from stream.output import Output
+from stream.relations.regrouping import Regrouping
+from stream.relations.verdicts import About
 from stream.settings import ReadingSource, Settings
 from stream.snapshots import Snapshot
 
@@ -30,6 +33,7 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
         super().__init__(settings, source := settings.input)
         self.name_of, self.edits = attrgetter("series"), Edits(settings)
         self.edited = self.edits.inbox.due
+        self._related = self._checked = Regrouping(settings, load_assets(settings))
         if source == ReadingSource(topic=source.topic):
             self.decode = lambda _, value: decode_readings(value)
         else:
@@ -93,11 +97,31 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
         apply_edit(machine, edit, out)
 
     def _machine(self, name: str, snapshot: Snapshot | None) -> Cleaner:
-        settings = self._settings.for_series(name)
-        return Cleaner.restore(name, settings, snapshot) if snapshot else Cleaner(name, settings)
+        own, group = self._related.place_of(name, self._settings)
+        cleaner = Cleaner.restore(name, own, snapshot) if snapshot else Cleaner(name, own)
+        if group:
+            cleaner.leave_room()
+        return cleaner
+
+    def check(self, settings: Settings) -> None:
+        self._checked = Regrouping(settings, load_assets(settings))
 
     def _differs(self, name: str, settings: Settings) -> bool:
-        return settings.for_series(name) != self._settings.for_series(name)
+        return self._checked.place_of(name, settings) != self._related.place_of(
+            name, self._settings
+        )
+
+    def _use(self, settings: Settings) -> None:
+        super()._use(settings)
+        self._related = self._checked
+
+    def regroup(self, out: Result) -> None:
+        def about(name: str) -> About | None:
+            if (entry := self.entries.get(name)) is None or (cleaner := entry.awake) is None:
+                return None
+            return About.of(cleaner.describe(), cleaner.settings)
+
+        out.reports += self._related.messages(out, about)
 
     @property
     def _is_crowded(self) -> bool:

@@ -72,9 +72,6 @@ class MachineRole(Role, Generic[M, Item]):
     def _end(self, machine: M, out: Output) -> None:
         """Account for what a machine still holds, since it will get no more input."""
 
-    def check(self, settings: Settings) -> None:
-        """Raise InputError if `reload` could not use them."""
-
     def _differs(self, name: str, settings: Settings) -> bool:
         """Say whether a name's machine would be another under new settings."""
         return True

@@ -108,7 +108,8 @@ class ModelProcess:
         half = len(payloads) // 2
         first, second = await self.answer(payloads[:half]), await self.answer(payloads[half:])
         failures = first.failures | {half + at: cause for at, cause in second.failures.items()}
-        return Answers(first.points + second.points, first.reasons + second.reasons, failures)
+        points, reasons = first.points + second.points, first.reasons + second.reasons
+        return Answers(points, reasons, failures, first.fills + second.fills)
 
     async def _attempt(self, payloads: list[bytes | None]) -> Answers | None:
         """Return None if the process dies, once it has been started again."""

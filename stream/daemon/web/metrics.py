@@ -13,6 +13,7 @@ from prometheus_client.registry import Collector
 
 from stream.daemon.latency import BOUNDS
 from stream.daemon.roles.clean import CleanRole
+from stream.daemon.roles.reconcile import ReconcileRole
 from stream.daemon.roles.soc import SocRole
 from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.web.fleet_metrics import fleet_metrics
@@ -34,6 +35,7 @@ COUNTS = {
     "checkpoints": "Checkpoints that committed new offsets.",
     "changelog_bytes": "Keys and values written to the changelog.",
     "failures": "Times that processing a series or fleet raised.",
+    "conclusions": "Times that a group of related series was reconciled.",
     "retired": "Series or fleets forgotten after a long silence.",
     "retries": "Times that PostgreSQL or Alertmanager could not be written to.",
 }
@@ -72,12 +74,17 @@ class _Workers(Collector):
             "Long gaps waiting for BERT-PIN.",
             lambda w: w.backlog if w.role.name == "inpaint" else None,
         )
+        yield self._gauge(
+            "waiting_groups",
+            "Groups of related series that have changed since they were last reconciled.",
+            lambda w: w.role.waiting if isinstance(w.role, ReconcileRole) else None,
+        )
         yield self._gauge("sources", "Series or fleets held in memory.", _held)
         yield self._gauge("dormant_sources", "Those whose state is still compressed.", _dormant)
         yield self._gauge(
             "unlabelled_sources",
             "Series or fleets with no metric of their own, because of max_labels.",
-            lambda w: max((_held(w) or 0) - self._most_labels, 0),
+            lambda w: max((_held(w) or 0) - self._most_labels, 0) * (w.role.name != "reconcile"),
         )
         yield self._latency()
         yield self._firing()
@@ -115,7 +122,12 @@ class _Workers(Collector):
             family.add_metric([label or "none" for label in labels], count)
         for verdict in get_args(Verdict):
             days.add_metric([verdict], sum(role.counts[f"days {verdict}"] for role in self._roles))
-        yield from (points, estimates, days)
+        findings = CounterMetricFamily(
+            "gridsieve_findings", "Points that relatives have revised.", labels=["finding"]
+        )
+        for word in ("register", "balance", "peers", "sum_check", "transfer"):
+            findings.add_metric([word], sum(role.counts[f"found {word}"] for role in self._roles))
+        yield from (points, estimates, days, findings)
 
     def _latency(self) -> Metric:
         histogram = HistogramMetricFamily(

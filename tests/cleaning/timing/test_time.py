@@ -250,3 +250,25 @@ def test_stray_stamps_among_the_first_readings_neither_set_the_step_nor_displace
     seconds = [0, 300, 454, 580, *range(600, 9000, 300)]
     feed = [Reading("a", MONDAY + s, 1000.0 + n) for n, s in enumerate(seconds)]
     assert [point.raw for point in winners(push(feed).points)] == [r.value for r in feed]
+
+
+def test_readings_from_before_the_clock_was_set_are_refused():
+    out = push(readings(load()[:4], start=36) + readings(load(days=2)))
+    assert [point.value for point in winners(out.points)] == load(days=2).tolist()
+    assert ["1970" in refusal.cause for refusal in out.refusals] == [True] * 4
+
+
+def test_midnights_that_bear_the_old_date_are_moved_on():
+    feed = readings(values := load(days=6))[1:]
+    for reading in feed[PER_DAY - 1 :: PER_DAY]:
+        reading.ts -= DAY
+    out = push(feed)
+    assert [p.value for p in winners(out.points)[2 * PER_DAY :]] == values[2 * PER_DAY :].tolist()
+    assert raised(out).count("clock") == 1
+
+
+def test_a_backlog_that_is_stamped_as_it_arrives_does_not_change_the_step():
+    feed = readings(load(days=2, step=60), 60)
+    for second, reading in enumerate(feed[2000:2040], 5):
+        reading.ts = feed[2040].ts - 60 + second
+    assert len(winners(push(feed).points)) <= len(feed) + 40

@@ -2,13 +2,16 @@
 
 import random
 import signal
+import tempfile
 import threading
 import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
+from tests import families
 from tests.integration import ordeal as cases
 from tests.integration.broker import Cluster
 from tests.integration.rig import Rig
@@ -77,7 +80,9 @@ def one_round(kafka, seed, first_seed):
     """BERT-PIN is away until the end."""
     with Rig(kafka.address, f"soak-{seed}.", launch=ForkedDaemon) as rig:
         try:
-            ordeal = cases.Ordeal(rig, kafka, seed, days=160)
+            assets = Path(rig.enter_context(tempfile.TemporaryDirectory()), "assets.csv")
+            assets.write_text(families.TABLE)
+            ordeal = cases.Ordeal(rig, kafka, seed, days=160, assets=assets)
             for name in order(seed, first_seed):
                 if name in OF_BROKERS:
                     kafka.together.wait()

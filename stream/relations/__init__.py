@@ -1,0 +1,1 @@
+"""Related series as witnesses: each one's own verdicts in, findings about them out. No I/O."""
