@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from stream.configuration import load_settings
     from stream.daemon.process import DaemonProcess
     from stream.errors import GridsieveError, InputError
-    from stream.files.frames import clean
+    from stream.files.frames import clean, clean_arrow
     from stream.kafka.edits import send_edits
     from stream.kafka.embedded import embedded_broker
     from stream.kafka.sender import Sender
@@ -31,14 +31,14 @@ if TYPE_CHECKING:
 __all__ = [
     "TICK_FIELDS", "TICK_SECONDS", "TOPICS", "DaemonProcess", "Edit", "Estimate", "Fleet",
     "FleetSettings", "FleetSpec", "GridsieveError", "InputError", "Point", "Reading", "Sender",
-    "SeriesSettings", "Settings", "Subscriber", "Tick", "clean", "embedded_broker", "load_settings",
-    "send_edits", "to_ticks", "with_reports",
+    "SeriesSettings", "Settings", "Subscriber", "Tick", "clean", "clean_arrow", "embedded_broker",
+    "load_settings", "send_edits", "to_ticks", "with_reports",
 ]  # fmt: skip
 _HOMES = {
     "configuration": "load_settings",
     "daemon.process": "DaemonProcess",
     "errors": "GridsieveError InputError",
-    "files.frames": "clean",
+    "files.frames": "clean clean_arrow",
     "kafka.edits": "send_edits",
     "kafka.embedded": "embedded_broker",
     "kafka.sender": "Sender",

@@ -29,6 +29,7 @@ class Winners:
     """The winning points of any series, until they are taken out."""
 
     series: dict[str, dict[datetime, Point]] = field(default_factory=dict)
+    keeps_withdrawn: bool = False
 
     def update(self, points: Iterable[Point]) -> None:
         for point in points:
@@ -39,11 +40,14 @@ class Winners:
 
     def points(self) -> list[Point]:
         """Return them by series, and then by time."""
-        return standing(known[ts] for known in self.series.values() for ts in sorted(known))
+        return self._kept(known[ts] for known in self.series.values() for ts in sorted(known))
 
     def take_before(self, series: str, time: datetime) -> list[Point]:
         known = self.series[series]
-        return standing(known.pop(ts) for ts in sorted(ts for ts in known if ts < time))
+        return self._kept(known.pop(ts) for ts in sorted(ts for ts in known if ts < time))
+
+    def _kept(self, points: Iterable[Point]) -> list[Point]:
+        return list(points) if self.keeps_withdrawn else standing(points)
 
 
 class Revisions:

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from stream.cleaning.log.reading_rows import as_rows
 from stream.files.related import FileCleaner
 from stream.messages import Reading
 from stream.output import Output
@@ -98,7 +99,7 @@ def cleaned(feed, assets=ASSETS, model=None, edits=(), settings=None):
     for reading in feed:
         by_name[reading.series].append(reading)
     cleaner = FileCleaner(settings or Settings(), {}, model, edits, assets)
-    for _, part in cleaner.clean(list(by_name), lambda name: [by_name[name]]):
+    for _, part in cleaner.clean(list(by_name), lambda name: [as_rows(by_name[name])]):
         out.points += part.points
         out.days += part.days
         out.alerts += part.alerts

@@ -15,7 +15,7 @@ from stream.cleaning.first_readings import unjudged_point
 from stream.cleaning.history.edit_spans import EditSpan
 from stream.cleaning.history.history import KEPT_DAYS
 from stream.cleaning.log.edits import Unchecked
-from stream.cleaning.log.readings import VALUE
+from stream.cleaning.log.reading_rows import TIME, VALUE, as_readings
 from stream.cleaning.repair.fills import LONGEST_SILENCE, longest_silence
 from stream.cleaning.replay import Replayer
 from stream.cleaning.rows import OPEN_ROWS
@@ -27,6 +27,7 @@ from stream.cleaning.timing.left_ahead import LeftAhead
 from stream.cleaning.timing.midnights import Midnights
 from stream.cleaning.upgrade import upgrade
 from stream.messages import LATE, Alert, Edit, Fill, Point, Reading
+from stream.models.arrays import Floats
 from stream.output import Output, Place, Unapplied
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, check_version, pack, unpack
@@ -107,6 +108,18 @@ class Cleaner:
             self._replayer.timeline.settle(out)
             self._admit(self._redated(reading, out), out)
         self._catch_up(out)
+
+    def push_run(self, rows: Floats, out: Output) -> int:
+        """Do as `push` does for the leading plain rows, or else the first. Return how many."""
+        count = 0
+        if self._latest < rows[0, TIME] < self._plain_until:
+            count = self._replayer.timeline.take_run(rows, self._plain_until, out)
+        if count:
+            self._log.extend(rows[:count])
+            self._latest = self._log.last
+            return count
+        self.push(*as_readings(self.series, rows[:1].tolist()), out)
+        return 1
 
     def _redated(self, reading: Reading, out: Output) -> Reading:
         midnights, latest, state = self._arrivals.midnights, self._log.last, self.state

@@ -5,10 +5,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
+import numpy as np
+
 from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.repair.inpaint import Model, answer, fills_of
 from stream.cleaning.signals.kinds import Description
 from stream.messages import Daily, Edit, Point, Reading
+from stream.models.arrays import Floats
 from stream.output import Output
 from stream.revisions import Winners
 from stream.settings import Settings
@@ -46,20 +49,40 @@ class Driver:
     def push(self, readings: Sequence[Reading]) -> Iterator[list[Point]]:
         """Yield the points that each CHUNK of readings brings."""
         for first in range(0, len(readings), CHUNK):
-            cleaners, out = self._cleaners, self.out
             for reading in readings[first : first + CHUNK]:
-                if (cleaner := cleaners.get(name := reading.series)) is None:
-                    cleaner = cleaners[name] = _edited(self._new_cleaner(name), self._edits, out)
-                cleaner.push(reading, out)
-                if out.requests and reading.ts > out.requests[0].ts.timestamp() + PATIENCE:
-                    self._answer()
+                self.cleaner(reading.series).push(reading, self.out)
+                self._answer_by(reading.ts)
             yield self._take_points()
 
-    def end(self) -> list[Point]:
-        """Return the points that the end of the input brings."""
+    def push_rows(self, name: str, rows: Floats) -> Iterator[list[Point]]:
+        """Do the same for one series' readings, in runs."""
+        cleaner = self.cleaner(name)
+        for first in range(0, len(rows), CHUNK):
+            rest = np.ascontiguousarray(rows[first : first + CHUNK])
+            while len(rest):
+                rest = rest[cleaner.push_run(rest, self.out) :]
+                if self.out.requests:
+                    self._answer_by(cleaner.latest)
+            yield self._take_points()
+
+    def cleaner(self, name: str) -> Cleaner:
+        if name not in self._cleaners:
+            self._cleaners[name] = _edited(self._new_cleaner(name), self._edits, self.out)
+        return self._cleaners[name]
+
+    def end(self, *, is_last: bool = True) -> list[Point]:
+        """Return the points that the input's end brings. Unless it `is_last`, more may come."""
         for cleaner in self._cleaners.values():
-            cleaner.end(self.out)
+            if is_last:
+                cleaner.end(self.out)
+            else:
+                cleaner.allow_replay(self.out)
+                cleaner.settle(self.out)
         return self._take_points()
+
+    def _answer_by(self, time: float) -> None:
+        if (requests := self.out.requests) and time > requests[0].ts.timestamp() + PATIENCE:
+            self._answer()
 
     def _answer(self) -> None:
         out, requests = self.out, self.out.requests
@@ -112,21 +135,27 @@ def clean_readings(
 
 def clean_series(
     name: str,
-    pieces: Iterable[list[Reading]],
+    pieces: Iterable[list[Reading] | Floats],
     settings: Settings,
     model: Model | None,
     cleaner: Cleaner | None = None,
     edits: Sequence[Edit] = (),
+    *,
+    is_last: bool = True,
 ) -> Iterator[Cleaned]:
     """Clean one series in bounded memory. Yield its winning points in order, as they settle.
 
-    The last result has the winning revision of each day.
+    The last result has the winning revision of each day. Unless the input `is_last`, the cleaner
+    can go on afterwards, and points that it withdraws are handed on too.
     """
-    cleaner, winners = cleaner or Cleaner(name, settings.for_series(name)), Winners()
+    cleaner, winners = cleaner or Cleaner(name, settings.for_series(name)), Winners({}, not is_last)
     driver = Driver(lambda _: cleaner, model, settings, edits)
     days: dict[date, Daily] = {}
+    driver.cleaner(name)  # which takes its edits, even with no readings
     for piece in pieces:
-        for points in driver.push(piece):
+        for points in (
+            driver.push(piece) if isinstance(piece, list) else driver.push_rows(name, piece)
+        ):
             winners.update(points)
             if len(winners.series.get(name, ())) > HELD and cleaner.settled_before > 0:
                 out, driver.out = driver.out, Cleaned()
@@ -134,7 +163,7 @@ def clean_series(
                 out.points = winners.take_before(name, to_datetime(cleaner.settled_before))
                 out.days = []
                 yield out
-    winners.update(driver.end())
+    winners.update(driver.end(is_last=is_last))
     out = driver.out
     days |= {day.date: day for day in out.days}
     out.points, out.days = winners.points(), [days[day] for day in sorted(days)]

@@ -11,12 +11,14 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from stream.cleaning.day_sums import FilledDays, Tally
 from stream.cleaning.rows import Rows
 from stream.messages import WITHDRAWN, Alert, Daily, Fill, GapRequest, Point, Reading
+from stream.models.arrays import Floats
 from stream.output import Output
 from stream.snapshots import Snapshot, pack, unpack
 from stream.timestamps import duration, to_datetime
@@ -111,6 +113,17 @@ class Publications:
             self._draft.points[time] = Drafted(self.cause.ts, PLAIN, point)
         else:
             self.point(point, out)
+
+    def is_clear(self, time: float) -> bool:
+        """Say whether nothing has been published from a time on, and no replay is going on."""
+        return time > self._clear
+
+    def plain_run(self, times: Floats, last: Reading) -> None:
+        """Note readings that go out as good, at their own stamps, where all `is_clear`."""
+        rows = np.zeros((len(times), 4))  # no later than its cause, and PLAIN
+        rows[:, 0], rows[:, 3] = times, 1.0
+        self._points.tail.frombytes(rows.tobytes())
+        self._clear, self.cause = last.ts, last
 
     def point(self, point: Point, out: Output) -> None:
         time = point.ts.timestamp()

@@ -181,6 +181,10 @@ class SeriesState:
         else:
             self.publications.alert(alert, out)
 
+    @property
+    def has_postponed_alerts(self) -> bool:
+        return bool(self._episodes.postponed)
+
     def tell_overdue(self, out: Output) -> None:
         """Raise the alerts of the gaps whose deadline has passed, by the series' own stamps."""
         before = self.grid.time(self.history.head) - (self.settings.deadline or 0.0)

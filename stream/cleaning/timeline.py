@@ -10,7 +10,7 @@ from collections.abc import Container, Sequence
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from stream.cleaning import fast_path, path
+from stream.cleaning import fast_path, path, runs
 from stream.cleaning.decisions.spreading import keep_as_received
 from stream.cleaning.first_readings import (
     find_beginning,
@@ -24,6 +24,7 @@ from stream.cleaning.publications import Publications
 from stream.cleaning.series_state import SeriesState
 from stream.cleaning.timing.grid import Grid, StepWatch
 from stream.messages import Reading
+from stream.models.arrays import Floats
 from stream.output import Output
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, pack, unpack
@@ -138,6 +139,16 @@ class Timeline:
         if is_on_grid and is_steady and self._settings.step in (None, grid.step):
             self._expected = reading.ts + grid.step
         return True
+
+    def take_run(self, rows: Floats, until: float, out: Output) -> int:
+        """Take the leading rows that are plain, and stamped before `until`. Return how many."""
+        if not self.state or rows[0, 0] != self._expected:
+            return 0
+        self.settle(out)
+        if count := runs.take(self.state, rows, until, out):
+            self._expected += count * self.state.grid.step
+            self.position.last = float(rows[count - 1, 0])
+        return count
 
     def _place(
         self, state: SeriesState, reading: Reading, out: Output, coming: Container[float]

@@ -10,7 +10,7 @@ import numpy as np
 from stream.cleaning.checks.weighing.maximum import is_alive, standing
 from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.day_review import clock_shift, day_cells, flat, replays
-from stream.cleaning.repair.fills import run_backtest
+from stream.cleaning.repair.fills import backtest_in_turn
 from stream.messages import Reading
 from stream.models.bert_pin.gap_window import Gap, Window
 from stream.models.dlm import bayes_monitor, blend
@@ -56,7 +56,7 @@ def compile_kernels() -> None:
 def compile_later_kernels() -> None:
     """Compile those that a series needs only after its first readings: about half of the work."""
     ring, lags = np.arange(200, dtype=np.float32), np.full(DAYS, 24)
-    run_backtest(blend.new_blends(), 0, ring, 100, new_model(24, 1.0, 1.0))
+    backtest_in_turn(blend.new_blends(), 1, 1, ring, 100, 0, new_model(24, 1.0, 1.0))
     blend.fill(blend.new_blends(), ring, 100, 1, 1, lags, 1.0)
     forecast(np.arange(200.0), np.empty(0), HOUR, 0, 1)
     days = day_cells.to_cells(np.arange(120.0), np.arange(120), 5, 24)

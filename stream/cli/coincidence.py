@@ -116,7 +116,7 @@ def coincidence(arguments: Namespace) -> None:
 def _buses(arguments: Namespace, groups: dict[str, str]) -> "Panel":
     from stream.files.lazy_inpainter import LazyInpainter
     from stream.files.related import FileCleaner
-    from stream.planning.cleaned import normal_load, to_readings
+    from stream.planning.cleaned import normal_load, to_rows
     from stream.planning.coincidence import check_overlap, common_span
     from stream.planning.gridding import to_loads
     from stream.planning.panel import to_panel
@@ -142,7 +142,7 @@ def _buses(arguments: Namespace, groups: dict[str, str]) -> "Panel":
     check_overlap(panel, max(fewest, DAYS_TO_CLEAN * DAY // panel.step))
     replaced = 0
     with progress("Cleaning") as report:
-        cleaned = cleaner.clean(list(loads), lambda name: [to_readings(name, loads[name])])
+        cleaned = cleaner.clean(list(loads), lambda name: [to_rows(loads[name])])
         for done, (name, parts) in enumerate(groupby(cleaned, itemgetter(0))):
             points = [point for _, part in parts for point in part.points]
             if name in buses:

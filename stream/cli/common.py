@@ -151,17 +151,21 @@ def reading(
     say(table.understood())
 
 
-def opened(
-    arguments: argparse.Namespace, path: Path | None = None
-) -> AbstractContextManager[Table]:
-    """Open a command's input, as its flags say."""
+def hints_of(arguments: argparse.Namespace) -> Hints:
     given = {field.name: getattr(arguments, field.name, None) for field in fields(Hints)}
     flags: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in given.items()
         if value is not None
     }
-    return reading(path or arguments.file, arguments.timezone, Hints(**flags))
+    return Hints(**flags)
+
+
+def opened(
+    arguments: argparse.Namespace, path: Path | None = None
+) -> AbstractContextManager[Table]:
+    """Open a command's input, as its flags say."""
+    return reading(path or arguments.file, arguments.timezone, hints_of(arguments))
 
 
 @contextmanager

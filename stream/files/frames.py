@@ -1,25 +1,22 @@
-"""Clean a pandas DataFrame."""
+"""Clean a pandas DataFrame, or an Arrow table."""
 
 import warnings
-from collections import defaultdict
 from collections.abc import Sequence
 from operator import attrgetter
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from stream.cleaning.offline import unknown_series
 from stream.errors import InputError
+from stream.files.batch.job import Job, Part
 from stream.files.formats.typed import arrow_source
 from stream.files.hints import Hints
-from stream.files.lazy_inpainter import LazyInpainter
-from stream.files.related import FileCleaner
-from stream.files.results import POINT_COLUMNS
+from stream.files.results import POINT_COLUMNS, points_table
 from stream.files.signals.settings import unmatched
+from stream.files.spool import Spool
 from stream.files.tables.assets import load_assets
-from stream.files.tables.readings import read_readings
 from stream.files.tables.table import Table
-from stream.messages import Edit, Reading
-from stream.output import Output
+from stream.messages import Edit
 from stream.settings import Settings, find_timezone
 
 if TYPE_CHECKING:
@@ -60,28 +57,62 @@ def clean(
     if frame.empty:
         raise InputError("The frame is empty.")
     arrays = [pa.array(c.astype("string") if c.dtype == object else c) for c in columns]
-    source = arrow_source("a data frame", lambda: pa.table(arrays, names).to_batches(8192))
-    table = Table(Path("frame"), find_timezone(timezone) if timezone else None, Hints(), source)
-    settings = settings or Settings()
-    readings: dict[str, list[Reading]] = defaultdict(list)
-    for reading in read_readings(table):
-        readings[reading.series].append(reading)
-    for warning in unmatched(settings, readings):
-        warnings.warn(warning, stacklevel=2)
-    model, assets, out = LazyInpainter(settings), load_assets(settings, table), Output()
-    cleaner = FileCleaner(settings, table.signals, model, edits, assets)
-    for _, part in cleaner.clean(list(readings), lambda name: [readings[name]]):
-        out.points += part.points
-        out.refusals += part.refusals
-        out.unapplied += part.unapplied
-    unknown = unknown_series(edits, readings)
-    for cause in (*(each.describe() for each in out.unapplied), *unknown):
-        warnings.warn(cause, stacklevel=2)
-    rows = map(attrgetter("series", "ts", *POINT_COLUMNS[2:]), out.points)
+    table = _table(pa.table(arrays, names), "a data frame", timezone)
+    parts = _clean(table, Job(settings or Settings(), None, shows_points=True), edits)
+    points = (point for part in parts for shown in part.shown for point in shown.points)
+    rows = map(attrgetter("series", "ts", *POINT_COLUMNS[2:]), points)
     cleaned = pd.DataFrame(rows, columns=list(POINT_COLUMNS))
     cleaned = cleaned.astype(dict.fromkeys(("value", "raw", "low", "high"), float))
-    cleaned.attrs = {
-        "understood": table.understood(),
-        "refused": [r.describe() for r in out.refusals],
-    }
+    cleaned.attrs = {"understood": table.understood(), "refused": _refused(parts)}
     return cleaned
+
+
+def clean_arrow(
+    table: Any,
+    settings: Settings | None = None,
+    *,
+    timezone: str | None = None,
+    edits: Sequence[Edit] = (),
+) -> Any:
+    """Return what `gridsieve clean` would write for an Arrow table, as another.
+
+    It must hold whole series, each with all its relatives. Readings that are refused get a warning.
+
+    >>> import pyarrow as pa
+    >>> times = [1_772_366_400 + 900 * i for i in range(30)]
+    >>> values = [65_535 if i == 20 else 40.0 + i % 3 / 10 for i in range(30)]
+    >>> cleaned = clean_arrow(pa.table({"series": ["f"] * 30, "timestamp": times, "value": values}))
+    >>> cleaned["reason"][20].as_py()
+    'sentinel'
+    """
+    import pyarrow as pa
+
+    if not len(table := pa.table(table)):
+        return points_table([])
+    job = Job(settings or Settings(), "arrow")
+    parts = _clean(_table(table, "an Arrow table", timezone), job, edits)
+    if refused := _refused(parts):
+        warnings.warn(
+            f"Refused {len(refused):,} readings. For example, {refused[0]}.", stacklevel=2
+        )
+    return pa.concat_tables(part.rows for part in parts)
+
+
+def _table(arrow: Any, description: str, timezone: str | None) -> Table:
+    source = arrow_source(description, lambda: arrow.to_batches(8192))
+    return Table(Path("frame"), find_timezone(timezone) if timezone else None, Hints(), source)
+
+
+def _clean(table: Table, job: Job, edits: Sequence[Edit]) -> list[Part]:
+    with Spool(table) as spool:
+        for warning in unmatched(job.settings, spool.names):
+            warnings.warn(warning, stacklevel=3)
+        parts = list(job.clean_all(spool, edits, load_assets(job.settings, table)))
+    unapplied = (cause for part in parts for cause in part.summary.unapplied)
+    for cause in (*unapplied, *unknown_series(edits, spool.names)):
+        warnings.warn(cause, stacklevel=3)
+    return parts
+
+
+def _refused(parts: list[Part]) -> list[str]:
+    return [refusal.describe() for part in parts for refusal in part.summary.refusals]

@@ -9,11 +9,12 @@ from typing import IO, Any
 # The columns of points and days, by type. Text stays text even if it looks like a number, as a
 # meter's name may, or if every cell is empty.
 TYPES = {
-    "string": r"series|fleet|group|quality|method|reason|verdict|cause|fault|unit",
+    "string": r"series|fleet|group|quality|method|reason|verdict|cause|fault|unit|basis",
     "timestamp": r"(\w+_)?timestamp",
     "date32": r"date",
-    "double": r"value|raw|low|high|expected|evidence|(candidate|probability)_\d+|energy|peak",
-    "int64": r"good|suspect|provisional|estimated|missing",
+    "double": r"value|raw|low|high|expected|evidence|(candidate|probability)_\d+|energy|peak"
+    r"|normal_peak|low_point|register_energy",
+    "int64": r"good|suspect|provisional|estimated|missing|revision",
 }
 BLOCK_CELLS = 1 << 20  # which become one row group
 
@@ -23,6 +24,18 @@ def _type_of(name: str) -> Any:
 
     alias = next((alias for alias, names in TYPES.items() if re.fullmatch(names, name)), None)
     return pa.timestamp("us", "UTC") if alias == "timestamp" else alias and pa.type_for_alias(alias)
+
+
+def typed_table(names: Sequence[str], rows: Sequence[Sequence[object]]) -> Any:
+    """Return rows of points or days as an Arrow table."""
+    import pyarrow as pa
+
+    types, columns = (
+        list(map(_type_of, names)),
+        zip(*rows, strict=True) if rows else [()] * len(names),
+    )
+    arrays = [_array(cells, kind) for cells, kind in zip(columns, types, strict=True)]
+    return pa.table(arrays, schema=pa.schema(zip(names, types, strict=True)))
 
 
 class ParquetRows:
@@ -49,6 +62,10 @@ class ParquetRows:
             self._rows += more
             if len(self._rows) == size:
                 self._flush()
+
+    def add_table(self, table: Any) -> None:
+        """Take a `typed_table` in place of rows."""
+        self._writer.write_table(table)
 
     def _start(self, names: list[str]) -> None:
         import pyarrow.parquet

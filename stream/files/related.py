@@ -8,17 +8,20 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, islice
 from typing import IO, Any
 
 import msgspec
 import numpy as np
 
+from stream.cleaning.cleaner import Cleaner
+from stream.cleaning.log.reading_rows import FLAG, NULL, TIME
 from stream.cleaning.offline import Cleaned, clean_series
 from stream.cleaning.repair.inpaint import Model
 from stream.files.signals.kinds import Signal
 from stream.files.signals.settings import as_the_file_says, with_signals
-from stream.messages import Alert, Edit, Point, Reading
+from stream.messages import Alert, Edit, Point
+from stream.models.arrays import Floats
 from stream.relations import channels
 from stream.relations.assets import Assets
 from stream.relations.days import summed
@@ -27,7 +30,7 @@ from stream.relations.reconcile import reconcile
 from stream.relations.verdicts import About, Label, Verdicts, as_rows
 from stream.settings import Settings
 
-Pieces = Callable[[str], Iterable[list[Reading]]]
+Pieces = Callable[[str], Iterable[Floats]]  # a series' readings, as rows
 _decode_points = msgspec.msgpack.Decoder(list[Point]).decode
 
 
@@ -59,30 +62,41 @@ class FileCleaner:
         assets: Assets | None = None,
     ) -> None:
         self._settings, self._signals, self._model = settings, signals, model
-        self._edits, self._assets = edits, assets or Assets()
+        self._edits, self._assets = defaultdict[str, list[Edit]](list), assets or Assets()
+        for edit in edits:
+            self._edits[edit.series].append(edit)
 
     def settings_of(self, name: str) -> Settings:
         return with_signals(self._assets.over(self._settings, name), self._signals, only=name)
 
-    def _alone(self, name: str, pieces: Pieces) -> Iterator[Cleaned]:
-        own = self.settings_of(name)
-        for out in clean_series(name, pieces(name), own, self._model, edits=self._edits):
+    def alone(
+        self, name: str, pieces: Pieces, going_on: Cleaner | None = None
+    ) -> Iterator[Cleaned]:
+        """Yield a series' own verdicts. A cleaner that is `going_on` can take more afterwards."""
+        own, edits = self.settings_of(name), self._edits.get(name, ())
+        for out in clean_series(
+            name, pieces(name), own, self._model, going_on, edits, is_last=not going_on
+        ):
             if out.description:
                 signal = self._signals.get(name)
                 out.description = as_the_file_says(out.description, own.for_series(name), signal)
             yield out
 
     def clean(
-        self, names: Sequence[str], pieces: Pieces, count: Callable[[int], None] = lambda _: None
+        self,
+        names: Sequence[str],
+        pieces: Pieces,
+        count: Callable[[int], None] = lambda _: None,
+        meters: list[list[str]] | None = None,
     ) -> Iterator[tuple[str, Cleaned]]:
         """Yield the winners of each series in turn. `count` is told of each lot of points."""
-        meters = self._meters(names, pieces)
+        meters = self.meters(names, pieces) if meters is None else meters
         paired = set[str]().union(*meters)
         related = [name for name in names if name in paired or name in self._assets.groups]
         with tempfile.TemporaryFile() as file:
             shelf, alerts = _Shelf(file), list[Alert]()
             for name in related:
-                whole = _joined(self._alone(name, pieces))
+                whole = joined(self.alone(name, pieces))
                 count(len(whole.points))
                 shelf.put(name, self._verdicts(name, whole))
                 shelf.put((name, "points"), msgspec.msgpack.encode(whole.points))
@@ -94,7 +108,7 @@ class FileCleaner:
                 told[alert.source if shelf.has(alert.source) else related[-1]].append(alert)
             for name in names:
                 if not shelf.has(name):
-                    for out in self._alone(name, pieces):
+                    for out in self.alone(name, pieces):
                         count(len(out.points))
                         yield name, out
                     continue
@@ -105,7 +119,7 @@ class FileCleaner:
                     out.days = summed(out.days, verdicts, laid, found)
                 yield name, replace(out, points=points, alerts=told[name])
 
-    def _meters(self, names: Sequence[str], pieces: Pieces) -> list[list[str]]:
+    def meters(self, names: Sequence[str], pieces: Pieces) -> list[list[str]]:
         """Return the channels of each meter that is in the table, or has a register or tariffs."""
 
         def is_register(name: str) -> bool:
@@ -113,8 +127,8 @@ class FileCleaner:
             return "register" in (self._signals.get(name, Signal()).kind, own.kind)
 
         def have_turns(own: list[str]) -> bool:
-            firsts = (next(iter(pieces(name)), []) for name in own)
-            stamps = [np.unique([r.ts for r in each if r.value is not None]) for each in firsts]
+            firsts = (rows for name in own for rows in islice(pieces(name), 1))
+            stamps = [np.unique(rows[rows[:, FLAG] < NULL, TIME]) for rows in firsts]
             return any(channels.take_turns(*pair) for pair in combinations(stamps, 2))
 
         groups = defaultdict(list)
@@ -133,7 +147,7 @@ class FileCleaner:
         return Verdicts(name, about, as_rows(whole.points, labels), labels)
 
 
-def _joined(parts: Iterable[Cleaned]) -> Cleaned:
+def joined(parts: Iterable[Cleaned]) -> Cleaned:
     whole, *rest = parts
     for part in rest:
         for name, value in vars(part).items():

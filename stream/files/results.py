@@ -1,15 +1,16 @@
 """The files that `clean` and `soc` write."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 from msgspec.structs import astuple
 
 from stream.files.output import TableFile, replacing, table_file, write_csv, write_rows
-from stream.files.parquet import ParquetRows
+from stream.files.parquet import ParquetRows, typed_table
 from stream.messages import Alert, Counts, Daily, Estimate, Point, encode
 from stream.output import Refusal
 from stream.timestamps import iso, to_datetime
@@ -48,27 +49,49 @@ def _expected(point: Point) -> float | None:
     return float(f"{(point.low + point.high) / 2:.7g}")
 
 
-def point_header(candidates: int, explain: bool = False) -> list[str]:
+def point_header(candidates: int, explain: bool = False, revision: bool = False) -> list[str]:
     ranks = range(1, candidates + 1)
     return [
         *POINT_COLUMNS,
         *EXPLAINED_COLUMNS * explain,
         *(f"{n}_{rank}" for rank in ranks for n in ("candidate", "probability")),
+        *["revision"] * revision,
     ]
 
 
-def append_points(
-    file: TableFile, points: Iterable[Point], candidates: int = 0, explain: bool = False
-) -> None:
-    """Write their rows. In CSV, all but the name go through the JSON encoder, for speed."""
+def _cells_of(
+    candidates: int, explain: bool, revision: bool
+) -> Callable[[Point], tuple[object, ...]]:
     blank = (None,) * 2 * candidates
 
     def with_more(p: Point) -> tuple[object, ...]:
         pairs = [x for c in (p.candidates or ())[:candidates] for x in (c.value, c.probability)]
         why = (_expected(p), p.evidence, p.basis) if explain else ()
-        return *_cells(p), *why, *pairs, *blank[len(pairs) :]
+        return *_cells(p), *why, *pairs, *blank[len(pairs) :], *(p.revision,) * revision
 
-    cells = with_more if candidates or explain else _cells
+    return with_more if candidates or explain or revision else _cells
+
+
+def points_table(
+    points: Iterable[Point], candidates: int = 0, explain: bool = False, revision: bool = False
+) -> Any:
+    """Return their rows as Arrow."""
+    cells, header = (
+        _cells_of(candidates, explain, revision),
+        point_header(candidates, explain, revision),
+    )
+    return typed_table(header, [(point.series, *cells(point)) for point in points])
+
+
+def append_points(
+    file: TableFile,
+    points: Iterable[Point],
+    candidates: int = 0,
+    explain: bool = False,
+    revision: bool = False,
+) -> None:
+    """Write their rows. In CSV, all but the name go through the JSON encoder, for speed."""
+    cells = _cells_of(candidates, explain, revision)
     if isinstance(file, ParquetRows):
         file.add((point.series, *cells(point)) for point in points)
         return

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stream.cleaning.cleaner import Cleaner
+from stream.cleaning.log.reading_rows import as_rows
 from stream.cleaning.offline import Driver
 from stream.cleaning.repair.inpaint import Model
 from stream.messages import Point, Reading
@@ -38,6 +39,10 @@ def to_readings(name: str, load: Load) -> list[Reading]:
         for i, (value, warmth) in enumerate(rows)
         if not math.isnan(value)
     ]
+
+
+def to_rows(load: Load) -> Floats:
+    return as_rows(to_readings("", load))
 
 
 def normal_load(load: Load, points: Iterable[Point]) -> tuple[Load, int]:

@@ -91,6 +91,19 @@ class Assets:
                     waiting += links[name]
         return groups
 
+    @cached_property
+    def _members(self) -> dict[str, list[str]]:
+        members = defaultdict(list)
+        for name, group in self.groups.items():
+            members[group].append(name)
+        return members
+
+    def rows_about(self, names: Collection[str]) -> list[Asset]:
+        """Return the rows of some series, and of all their relatives."""
+        groups = dict.fromkeys(self.groups[name] for name in names if name in self.groups)
+        own = dict.fromkeys(chain(names, *(self._members[group] for group in groups)))
+        return [row for name in own for row in self.rows.get(name, ())]
+
     def ancestors(self, name: str) -> set[str]:
         found, waiting = set[str](), [name]
         while waiting:

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from stream.files.related import FileCleaner
-from stream.planning.cleaned import to_readings
+from stream.planning.cleaned import to_rows
 from stream.relations.assets import Asset, Assets
 from stream.settings import Settings
 from stream.timestamps import DAY, HOUR, iso
@@ -44,7 +44,7 @@ def cleaned(loads, parent=None):
     """Return each series' values, which were measured, their bases and reasons; and the alerts."""
     assets = Assets(Asset(name, parent) for name in loads if parent not in (None, name))
     cleaner, found, alerts = FileCleaner(Settings(), {}, inpainter(), (), assets), {}, []
-    for name, out in cleaner.clean(list(loads), lambda name: [to_readings(name, loads[name])]):
+    for name, out in cleaner.clean(list(loads), lambda name: [to_rows(loads[name])]):
         load, alerts = loads[name], alerts + out.alerts
         own = found.setdefault(name, np.full((3, len(load.values)), np.nan))
         for point in out.points:

@@ -5,18 +5,20 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from stream.cleaning import fast_path, offline, path
 from stream.cleaning.cleaner import Cleaner
+from stream.cleaning.log.reading_rows import as_readings, as_rows
 from stream.cleaning.publisher import finite
 from stream.cleaning.timeline import Timeline
 from stream.errors import StateError
 from stream.lab.simulators.feeds import feeder, with_faults
-from stream.messages import Reading, encode
+from stream.messages import Edit, Reading, encode
 from stream.output import Output
 from stream.planning.cleaned import to_readings
 from stream.settings import SeriesSettings, Settings
-from stream.timestamps import DAY
+from stream.timestamps import DAY, to_datetime
 from tests.series import answered, inpainter, push, winners
 
 SEEDS = range(12)
@@ -99,6 +101,32 @@ def test_the_fast_path_does_what_the_plain_one_does(seed, monkeypatch):
     monkeypatch.setattr(Timeline, "_expected", never)  # so each stamp is placed the long way too
     monkeypatch.setattr(Cleaner, "_plain_until", never)
     assert published(push(unruly(seed), **settings_for(seed))) == published(fast)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_runs_in_arrays_do_what_single_readings_do(seed):
+    rng, settings = np.random.default_rng(seed), SeriesSettings(**settings_for(seed))
+    # These are regular, and go through a clock change. Every third becomes a running total.
+    load = with_faults(rng, feeder(rng, 50, (600, 1800, 3600)[seed % 3]), share=0.05)[0]
+    if seed % 3 == 2:
+        load.values[500:] = np.nancumsum(np.abs(load.values[500:]))
+    zoned = replace(settings, timezone="Europe/Zurich", deadline=7200.0 * (seed % 2) or None)
+    regular = [replace(r, ts=r.ts + 60 * DAY) for r in to_readings("feeder", load)]
+    for feed, own in (unruly(seed), settings), (regular, zoned):
+        rows, counts = as_rows(feed), []
+        (one, out), (other, wanted) = ((Cleaner("feeder", own), Output()) for _ in range(2))
+        for cleaner in one, other:
+            cleaner.edit(Edit("feeder", "reject", to_datetime(feed[900].ts)), Output())
+        for reading in as_readings("feeder", rows.tolist()):
+            other.push(reading, wanted)
+        while len(rows):
+            counts.append(one.push_run(rows[: rng.integers(1, 200)], out))
+            rows = rows[counts[-1] :]
+        one.settle(out)
+        other.settle(wanted)
+        assert encode(out) == encode(wanted)
+        assert one.snapshot() == other.snapshot()
+    assert max(counts) > 10 or own.cumulative
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,5 +1,7 @@
 """The commands, with an asset table."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,8 +80,7 @@ def test_coincidence_counts_no_parent_and_no_transfer(capsys):
     assert peaks()["north"] > 1.2 * normal["north"]
     assert peaks("--assets", "assets.csv") == pytest.approx(normal, rel=0.02)
     assert 'count what others do, such as "substation"' in capsys.readouterr().err
-    with open("edits.csv", "w") as file:
-        file.write("series,start,end,action,value\neast,2026-01-15T03:00Z,,set,999\n")
+    Path("edits.csv").write_text("series,start,end,action,value\neast,2026-01-15T03:00Z,,set,999\n")
     assert peaks("--edits", "edits.csv")["east"] == 999
 
 

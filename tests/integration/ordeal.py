@@ -1,8 +1,8 @@
 """Disturbances that must not change the output, for the tests and for `make soak`.
 
 Some series come in order, and all that is published of them must be the same. Others come late,
-with corrections and edits, and their winners must be those of timely delivery. Related series, if any,
-must come out as `clean --assets` has them.
+with corrections and edits, and their winners must be those of timely delivery. Related series,
+if any, must come out as `clean --assets` has them.
 
 Each finds one daemon running, and leaves one.
 """

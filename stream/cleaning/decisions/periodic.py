@@ -9,6 +9,22 @@ from stream.output import Output
 from stream.timestamps import HOUR, MINUTE
 
 
+def only_backtests_until(state: SeriesState, stop: int) -> int:
+    """Return a slot before which only backtests are due, while readings up to `stop` are plain.
+
+    That does not cover a series that proves to be a register meanwhile.
+    """
+    history, m = state.history, state.model[0]
+    is_busy = state.repair.is_waiting or state.suspects.jump or state.has_postponed_alerts
+    if is_busy or state.grid.step < MINUTE:
+        return 0
+    for slot in (history.head + 1, stop) if history.timezone else ():
+        shift, lags = history.local_shift(slot), history.day_lags(slot)
+        if shift != m["local_shift"] or lags != m["lags"].tolist():
+            return 0
+    return state.schedule.audit
+
+
 def run_periodic_tasks(state: SeriesState, slot: int, out: Output) -> None:
     """Follow the local clock, audit, finish the waiting gaps, and see whether a jump lasted."""
     schedule, history = state.schedule, state.history

@@ -155,6 +155,10 @@ class History:
     def all_measured(self, start: int, stop: int) -> bool:
         return not self.marks.between(start, stop).translate(None, _MEASURED_MARKS)
 
+    def measured_from(self, start: int, stop: int) -> int:
+        """Return the first slot, from `start` on, after which all are measured up to `stop`."""
+        return start + len(self.marks.between(start, stop).rstrip(_MEASURED_MARKS))
+
     def measured(self, start: int, stop: int) -> Bools:
         return np.frombuffer(self.marks.between(start, stop), np.uint8) >= MEASURED
 

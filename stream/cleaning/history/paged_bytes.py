@@ -52,6 +52,14 @@ class PagedBytes:
             place = self._turn_to(slot)
         self._latest[place] = mark
 
+    def fill(self, start: int, stop: int, mark: int) -> None:
+        while start < stop:
+            if not 0 <= (place := start - self._first) < len(self._latest):
+                place = self._turn_to(start)
+            count = min(stop - start, len(self._latest) - place)
+            self._latest[place : place + count] = bytes([mark]) * count
+            start += count
+
     def between(self, start: int, stop: int) -> bytearray:
         """Return those of the slots from `start` up to `stop`.
 

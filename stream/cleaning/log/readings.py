@@ -10,31 +10,17 @@ import numpy as np
 from msgspec import Struct, field
 
 from stream.cleaning.history.edit_spans import EDITED, OUTAGE
+from stream.cleaning.log.reading_rows import FLAG, NULL, TIME, WIDTH, as_readings, as_row
 from stream.cleaning.rows import Rows
 from stream.messages import Point, Reading
 from stream.models.arrays import Floats
 from stream.output import Output, Refusal
 from stream.snapshots import Snapshot, pack, unpack
-from stream.source_quality import SourceQuality
 
-TIME, VALUE, TEMPERATURE, FLAG, UPDATED = range(5)  # a row's columns
-FLAGS: tuple[SourceQuality | None, ...] = (None, "bad", "uncertain", "estimated", "unknown")
-NULL = 8  # is added to the flag of a reading with no value, which is not one of NaN
 MOST_VERSIONS = 4
 _pack_row = struct.Struct("5d").pack  # quicker than a list, for nearly every reading
 # A point that is estimated for one of these says nothing against its reading's number.
 _NO_FAULTS = ("absent", "source", "shape", "catch_up", EDITED, OUTAGE)
-
-
-def _row(reading: Reading) -> list[float]:
-    value, warmth, updated = reading.value, reading.temperature, reading.updated
-    return [
-        reading.ts,
-        nan if value is None else value,
-        nan if warmth is None else warmth,
-        FLAGS.index(reading.quality) + NULL * (value is None),
-        nan if updated is None else updated,
-    ]
 
 
 def _says_nothing(reading: Reading) -> bool:
@@ -48,8 +34,8 @@ def _is_actual(reading: Reading) -> bool:
 def displaces(new: Reading, old: Reading) -> bool:
     """Say whether a version of a stamp is preferred to one that came before it.
 
-    >>> actual = Reading("meter", 0, 1.0)
-    >>> [displaces(Reading("meter", 0, 2.0, None, flag), actual) for flag in FLAGS[:4]]
+    >>> actual, flags = Reading("meter", 0, 1.0), (None, "bad", "uncertain", "estimated")
+    >>> [displaces(Reading("meter", 0, 2.0, None, flag), actual) for flag in flags]
     [True, True, True, False]
     """
     if _says_nothing(new) or _says_nothing(old):
@@ -95,7 +81,7 @@ class ReadingLog:
     __slots__ = ("_memory", "_rows", "_series")
 
     def __init__(self, series: str) -> None:
-        self._series, self._rows, self._memory = series, Rows(5), _Memory()
+        self._series, self._rows, self._memory = series, Rows(WIDTH), _Memory()
 
     @property
     def start(self) -> float:
@@ -123,20 +109,7 @@ class ReadingLog:
         return self._rows.between(start, stop)
 
     def readings(self, start: float = -math.inf, stop: float = math.inf) -> list[Reading]:
-        return self._readings(self.table(start, stop).tolist())
-
-    def _readings(self, rows: Iterable[list[float]]) -> list[Reading]:
-        return [
-            Reading(
-                self._series,
-                ts,
-                None if flag >= NULL else value,
-                warmth if warmth == warmth else None,
-                FLAGS[int(flag) % NULL] if flag else None,
-                updated if updated == updated else None,
-            )
-            for ts, value, warmth, flag, updated in rows
-        ]
+        return as_readings(self._series, self.table(start, stop).tolist())
 
     def append(self, reading: Reading) -> None:
         """Take a reading that is later than all, and is about to be run."""
@@ -145,7 +118,11 @@ class ReadingLog:
             warmth = nan if warmth is None else warmth
             self._rows.tail.frombytes(_pack_row(reading.ts, value, warmth, 0.0, nan))
         else:
-            self._rows.tail.fromlist(_row(reading))
+            self._rows.tail.fromlist(as_row(reading))
+
+    def extend(self, rows: Floats) -> None:
+        """Take readings that are in order, and later than all."""
+        self._rows.tail.frombytes(rows.tobytes())
 
     def note_change(self, time: float) -> None:
         self._memory.changed = min(self._memory.changed, time)
@@ -154,13 +131,13 @@ class ReadingLog:
         """Take a reading for any time. Say whether it is the first of its stamp with a number."""
         memory, ts = self._memory, reading.ts
         contest, row = memory.contests.get(ts), self._rows.get(ts)
-        versions = contest.versions if contest else self._readings([row] if row else [])
+        versions = contest.versions if contest else as_readings(self._series, [row] if row else [])
         place = next((at for at, old in enumerate(versions) if displaces(reading, old)), None)
         if versions and (place != 0 or _repeats(reading, versions[0])):
             out.duplicates += 1
             if place == 0 and reading.updated is not None:  # an older version must not displace it
                 versions[0].updated = reading.updated
-                self._rows.put(_row(self._chosen(ts) if contest else versions[0]))
+                self._rows.put(as_row(self._chosen(ts) if contest else versions[0]))
             return False
         is_first = not versions or versions[0].value is None
         memory.corrections += not is_first
@@ -176,7 +153,7 @@ class ReadingLog:
         return is_first and reading.value is not None
 
     def _put(self, reading: Reading, *, is_known: bool = True) -> None:
-        self._rows.put(_row(reading))
+        self._rows.put(as_row(reading))
         self.note_change(reading.ts)
         if is_known:
             self._memory.corrected.add(reading.ts)

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from stream.cleaning.history.remainders import remainders
 from stream.cleaning.history.weather import slots_per_cell
-from stream.cleaning.log.readings import TEMPERATURE, TIME, VALUE, ReadingLog
+from stream.cleaning.log.reading_rows import TEMPERATURE, TIME, VALUE
+from stream.cleaning.log.readings import ReadingLog
 from stream.cleaning.timing.grid import Grid
 from stream.packing import compress, decompress
 from stream.snapshots import Snapshot, pack, unpack

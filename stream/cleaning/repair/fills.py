@@ -40,10 +40,21 @@ def longest_silence(history: History) -> int:
 
 
 @kernel
-def run_backtest(blends: Records, kind: int, values: Singles, slot: int, model: Records) -> None:
-    """Fetch the model's fields here, where that takes no time."""
-    if model[0]["one_step"] > 0:
-        blend.backtest(blends, kind, values, slot, model[0]["lags"], model[0]["one_step"])
+def backtest_in_turn(
+    blends: Records,
+    every: int,
+    kinds: int,
+    values: Singles,
+    slot: int,
+    measured_from: int,
+    model: Records,
+) -> None:
+    """Backtest the class of gap whose turn it is at `slot`, if any, and if it was all measured."""
+    m, stop = model[0], slot - blend.TRAIL + 1
+    # The day's number keeps a class from always falling on the same times of day.
+    kind = (slot // every + slot // int(m["per_day"])) % kinds
+    if not slot % every and stop - blend.LENGTHS[kind] > measured_from and m["one_step"] > 0:
+        blend.backtest(blends, kind, values, stop, m["lags"], m["one_step"])
 
 
 class GapRepair:
@@ -56,7 +67,7 @@ class GapRepair:
         self._kinds = sum(
             length * min(grid.step, HOUR) <= LONGEST_BACKTEST for length in blend.LENGTHS
         )
-        self._every, self._per_day = grid.slots(BACKTEST_EVERY), grid.per_day
+        self._every = grid.slots(BACKTEST_EVERY)
         self._waiting: list[Waiting] = []  # gaps that need more readings after them
 
     def fill(self, start: int, stop: int, out: Output, before: float | None = None) -> bool:
@@ -162,15 +173,24 @@ class GapRepair:
                 self._history.put(slot, np.nan)
                 self._publish.estimate(slot, UNKNOWN, "missing", "forecast", out)
 
+    @property
+    def backtests(self) -> tuple[Records, int, int]:
+        """The first arguments of `backtest_in_turn`."""
+        return self._blends, self._every, self._kinds
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
+
+    def measured_from(self, stop: int) -> int:
+        return self._history.measured_from(stop - blend.TRAIL - blend.LENGTHS[-1] - 1, stop)
+
     def attend(self, slot: int, out: Output) -> int:
         """Do what is due at the good reading in `slot`. Return the slot of the next task."""
         turn, since = divmod(slot, self._every)
         if since == 0:
-            # The day's number keeps a class from always falling on the same times of day.
-            kind = (turn + slot // self._per_day) % self._kinds
-            history, stop = self._history, slot - blend.TRAIL + 1
-            if history.all_measured(stop - blend.LENGTHS[kind] - 1, slot + 1):
-                run_backtest(self._blends, kind, history.values, stop, self._model)
+            values, measured_from = self._history.values, self.measured_from(slot + 1)
+            backtest_in_turn(*self.backtests, values, slot, measured_from, self._model)
         due = (turn + 1) * self._every
         return min(due, self._finish_ready(slot, out)) if self._waiting else due
 

@@ -23,7 +23,6 @@ from stream.cli.witnesses import assets_for
 from stream.configuration import load_settings
 from stream.errors import InputError
 from stream.files.signals.settings import with_signals
-from stream.files.spool import Spool
 from stream.files.tables.ticks import holds_ticks
 from stream.messages import CLEAN, DAILY, EDITS, HISTORY, VERDICTS, Daily, Point, encode, point_json
 from stream.output import Output
@@ -49,6 +48,7 @@ def backfill(arguments: Namespace) -> None:
     from stream.cleaning.cleaner import Cleaner
     from stream.cleaning.offline import clean_series
     from stream.files.lazy_inpainter import LazyInpainter
+    from stream.files.spool import Spool
     from stream.kafka.edits import backfill_json, read_edits
     from stream.kafka.sender import Sender
     from stream.kafka.topics import create_topics
@@ -78,7 +78,7 @@ def backfill(arguments: Namespace) -> None:
             cleaner = Cleaner(name, own.for_series(name))
             merge = Backfill(points, days, leaves_room=bool(related.group_of(name)))
             cleaner.vouch_until(merge.reached)
-            for out in clean_series(name, spool.pieces(name), own, model, cleaner, edits):
+            for out in clean_series(name, spool.rows(name), own, model, cleaner, edits):
                 new = Output([*merge.points(out.points)], days=[*merge.days(out.days)])
                 for point in new.points:
                     sender.send(topic(CLEAN), name, point_json(point))

@@ -110,8 +110,8 @@ def _coarsener(
 ) -> Callable[[Iterable[list[Point]]], Iterator[list[Point]]]:
     """A series' latest day says what kind of signal it was taken for."""
     from stream.cleaning.signals.kinds import declared_kind
+    from stream.files.settlement import Settlement
     from stream.kafka.listener import Listener
-    from stream.planning.settlement import Settlement
 
     settlement, assets, kinds = Settlement(every), load_assets(settings), {}
     with Listener(settings, [settings.topic(DAILY)], from_start=True) as listener:

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+from stream.errors import InputError
 from stream.files.headings import words
 from stream.files.signals.units import ENERGY, LEVEL, POWER, Unit
 from stream.messages import Reading
@@ -25,6 +26,15 @@ class Signal:
     kind: Literal["power", "energy", "register", "level"] | None = None
     unit: str | None = None
     stamps: Literal["end"] | None = None
+
+    def then(self, later: "Signal", series: str, where: object) -> "Signal":
+        """Return what this and a later file say together. Raises InputError for another unit."""
+        if self.unit and later.unit and self.unit != later.unit:
+            raise InputError(
+                f'{where}: "{series}" is in {later.unit}, and was in {self.unit} before. '
+                "Convert it, or give it another name."
+            )
+        return Signal(self.kind or later.kind, self.unit or later.unit, self.stamps or later.stamps)
 
 
 @dataclass(slots=True)

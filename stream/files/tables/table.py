@@ -69,6 +69,7 @@ class Table:
         self.kinds_said = Kinds()
         self.parts_signals: dict[str, Signal] = {}  # of tables that are stacked in this one
         self.is_joined = False
+        self.has_one_value_column = False
         self.stops_at_break = False  # the rows end where another table may start,
         self.break_line = 0  # which was here
         self._read_top()

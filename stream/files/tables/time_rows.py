@@ -22,6 +22,7 @@ def read_time_rows(table: Table, clocks: list[Clock]) -> Iterator[Reading]:
     blocks = {clock: find_columns(table, clock) for clock in clocks}
     if not (values := [place for columns in blocks.values() for place in columns.values]):
         raise table.lacks('"value" column', ", nor another with numbers. See --value-column")
+    table.has_one_value_column = len(values) == 1
     names = series_names(table.header, table.header_rows, table.sample, values)
     beside = {clock: Companions(table, clock, own.values) for clock, own in blocks.items()}
     _describe(table, blocks, beside.values(), names)

@@ -97,8 +97,9 @@ class Database:
                 refused = self._upserts.write(batch)
             except psycopg.Error as error:
                 self._disconnect()
-                self._note(partition, error.diag.message_primary or " ".join(str(error).split()))
-                raise AwayError from None
+                trouble = error.diag.message_primary or " ".join(str(error).split())
+                self._note(partition, trouble)
+                raise AwayError(trouble) from None
             self._note(partition, None)
             return refused
 

@@ -31,6 +31,7 @@ class Table:
     rank: str | None
     row: Callable[[Any], Row] | None = None  # if the columns are not the message's fields
     index: tuple[str, ...] = ()
+    overrules: bool = False  # any row that differs replaces the stored one, with a higher revision
 
     def creation(self, schema: str) -> str:
         name, key = f'"{schema}".{self.name}', ", ".join(self.key)
@@ -49,8 +50,13 @@ class Table:
         A batch goes as one JSON array, which msgspec writes far faster than a driver adapts rows.
         """
         columns = ", ".join(self.columns)
-        changes = ", ".join(f"{c} = excluded.{c}" for c in self.columns if c not in self.key)
-        update = f"UPDATE SET {changes} WHERE excluded.{self.rank} > old.{self.rank}"
+        new = {name: f"excluded.{name}" for name in self.columns if name not in self.key}
+        wins = f"excluded.{self.rank} > old.{self.rank}"
+        if self.overrules and self.rank == "revision":
+            others = (name for name in new if name != self.rank)
+            wins += "".join(f" OR excluded.{name} IS DISTINCT FROM old.{name}" for name in others)
+            new["revision"] = "greatest(excluded.revision, old.revision + 1)"
+        update = f"UPDATE SET {', '.join(map(' = '.join, new.items()))} WHERE {wins}"
         return (
             f'INSERT INTO "{schema}".{self.name} AS old ({columns}) {self.selection()} '
             f"ON CONFLICT ({', '.join(self.key)}) DO {update if self.rank else 'NOTHING'}"

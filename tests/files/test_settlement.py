@@ -3,8 +3,8 @@
 import pytest
 
 from stream.errors import InputError
+from stream.files.settlement import Settlement
 from stream.messages import Point
-from stream.planning.settlement import Settlement
 from stream.settings import SeriesSettings
 from stream.timestamps import DAY, HOUR, iso, to_datetime
 

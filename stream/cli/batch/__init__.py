@@ -1,0 +1,1 @@
+"""What `clean` does: read its inputs, have them cleaned, and write its outputs."""
