@@ -65,7 +65,7 @@ class ParquetRows:
 
     def add_table(self, table: Any) -> None:
         """Take a `typed_table` in place of rows."""
-        self._writer.write_table(table)
+        self._writer.write_table(table, BLOCK_CELLS // len(self._names) + 1)
 
     def _start(self, names: list[str]) -> None:
         import pyarrow.parquet

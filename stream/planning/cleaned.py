@@ -49,8 +49,9 @@ def normal_load(load: Load, points: Iterable[Point]) -> tuple[Load, int]:
     """Return a series' winners as planning needs them, and how many are not as measured.
 
     In place of a transfer or a doubted spike stands the median of that time on the days before.
+    Nor is any other doubted reading left above both of its neighbours.
     """
-    values, kept, unusual = np.full(len(load.values), np.nan), 0, []
+    values, kept, unusual, doubted = np.full(len(load.values), np.nan), 0, [], []
     for point in points:
         slot = round((point.ts.timestamp() - load.start) / load.step)
         if 0 <= slot < len(values) and point.value is not None:
@@ -59,6 +60,9 @@ def normal_load(load: Load, points: Iterable[Point]) -> tuple[Load, int]:
                 unusual.append((slot, point.value, is_spike))
             else:
                 values[slot], kept = point.value, kept + (point.method == "measured")
+                doubted += [slot] * (point.quality == "suspect" and 0 < slot < len(values) - 1)
+    for slot in doubted:
+        values[slot] = np.fmin(values[slot], np.maximum(values[slot - 1], values[slot + 1]))
     for slot, value, is_spike in unusual:
         before = values[slot % load.per_day : slot : load.per_day][-7:]
         usual = np.nanmedian(before) if (before == before).any() else value

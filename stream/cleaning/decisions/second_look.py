@@ -165,6 +165,7 @@ def _start_afresh(state: SeriesState, seen: Observation, out: Output) -> None:
     state.model[:] = state.new_model(abs(seen.value), abs(seen.value) / 20)
     state.history.values[:] = np.nan
     state.history.excursions.clear()
-    state.suspects.end_fault()
+    if (fault := state.suspects.end_fault()) and fault.check == "scale":
+        state.history.top *= fault.factor  # or it would pass for a machine on standby
     message = f"It has read about {seen.value:g} for days, so that is now taken as its level"
     state.notice("level_shift", seen.slot, seen.slot, message, out)

@@ -17,6 +17,8 @@ class Midnights(Struct):
     def meant(self, ts: float, latest: float, step: int, zone: tzinfo | None) -> float:
         """Return the stamp that a late reading must have meant. One night may be chance."""
         follows_on, self.latest, due = self.latest != latest, latest, latest + step
+        if not follows_on and self.due == due:  # more of that day follows, so it is sent again
+            self.nights = 0
         if not (follows_on and step <= HOUR and abs(due - ts - DAY) <= HOUR):
             return ts
         if any((time + utc_offset(int(time), zone)) % DAY for time in (ts, due)):

@@ -267,6 +267,14 @@ def test_midnights_that_bear_the_old_date_are_moved_on():
     assert raised(out).count("clock") == 1
 
 
+def test_days_that_are_each_sent_again_keep_their_own_midnights():
+    first, final = (readings(load(days=6) * factor) for factor in (1.001, 1))
+    days = (slice(at, at + PER_DAY) for at in range(0, len(final), PER_DAY))
+    out = push([reading for day in days for reading in first[day] + final[day]])
+    assert [point.value for point in winners(out.points)] == [reading.value for reading in final]
+    assert "clock" not in raised(out)
+
+
 def test_a_backlog_that_is_stamped_as_it_arrives_does_not_change_the_step():
     feed = readings(load(days=2, step=60), 60)
     for second, reading in enumerate(feed[2000:2040], 5):

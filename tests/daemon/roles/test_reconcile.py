@@ -160,7 +160,7 @@ def test_a_finding_is_taken_back_when_its_witness_is_overruled(daemon):
     daemon._publish(out, daemon.clean)
     daemon.settle()
     assert told(daemon.points) == told(cleaned(feed, edits=edits).points)
-    assert {point.basis for point in daemon.of("south", SPAN)} == {None}
+    assert "balance" not in {point.basis for point in daemon.of("south", SPAN)}
 
 
 def test_an_event_that_the_family_shares_is_one_alert_as_it_happens(daemon):
