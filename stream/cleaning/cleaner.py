@@ -118,7 +118,7 @@ class Cleaner:
             self._log.extend(rows[:count])
             self._latest = self._log.last
             return count
-        self.push(*as_readings(self.series, rows[:1].tolist()), out)
+        self.push(as_readings(self.series, rows[:1].tolist())[0], out)
         return 1
 
     def _redated(self, reading: Reading, out: Output) -> Reading:

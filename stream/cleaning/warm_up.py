@@ -10,6 +10,7 @@ import numpy as np
 from stream.cleaning.checks.weighing.maximum import is_alive, standing
 from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.day_review import clock_shift, day_cells, flat, replays
+from stream.cleaning.log.reading_rows import as_rows
 from stream.cleaning.repair.fills import backtest_in_turn
 from stream.messages import Reading
 from stream.models.bert_pin.gap_window import Gap, Window
@@ -29,8 +30,9 @@ def _load(hour: int) -> float:
 
 def _clean(values: Iterable[float | None]) -> Cleaner:
     cleaner, out = Cleaner("warm-up", SeriesSettings()), Output()
-    for hour, value in enumerate(values):
-        cleaner.push(Reading("warm-up", hour * HOUR, value), out)
+    rows = as_rows([Reading("warm-up", hour * HOUR, value) for hour, value in enumerate(values)])
+    while len(rows):
+        rows = rows[cleaner.push_run(rows, out) :]
     return cleaner
 
 

@@ -64,7 +64,10 @@ def test_points_and_days_are_the_same_in_either_format(gridsieve, tmp_path, monk
     for kind in ("csv", "parquet"):
         flags = "--daily", f"days.{kind}", "--explain", "--candidates", 1
         gridsieve("clean", "in.csv", "-o", f"points.{kind}", *flags)
-    for name, times in ("points", ["timestamp"]), ("days", ["peak_timestamp", "low_point_timestamp"]):
+    for name, times in (
+        ("points", ["timestamp"]),
+        ("days", ["peak_timestamp", "low_point_timestamp"]),
+    ):
         expected = pd.read_csv(f"{name}.csv", parse_dates=times, float_precision="round_trip")
         found = pd.read_parquet(f"{name}.parquet")
         found = found.astype({"date": str}) if name == "days" else found
