@@ -109,17 +109,21 @@ class Cleaner:
             self._admit(self._redated(reading, out), out)
         self._catch_up(out)
 
-    def push_run(self, rows: Floats, out: Output) -> int:
-        """Do as `push` does for the leading plain rows, or else the first. Return how many."""
-        count = 0
-        if self._latest < rows[0, TIME] < self._plain_until:
-            count = self._replayer.timeline.take_run(rows, self._plain_until, out)
-        if count:
+    def take_plain(self, rows: Floats, out: Output) -> int:
+        """Do as `push` does for the leading rows that are plain. Return how many."""
+        if not self._latest < rows[0, TIME] < self._plain_until:
+            return 0
+        if count := self._replayer.timeline.take_run(rows, self._plain_until, out):
             self._log.extend(rows[:count])
             self._latest = self._log.last
-            return count
-        self.push(as_readings(self.series, rows[:1].tolist())[0], out)
-        return 1
+            self._replayer.timeline.end_run(out)
+        return count
+
+    def push_run(self, rows: Floats, out: Output) -> int:
+        """Do as `push` does for the leading plain rows, or else the first. Return how many."""
+        if not (count := self.take_plain(rows, out)):
+            self.push(as_readings(self.series, rows[:1].tolist())[0], out)
+        return count or 1
 
     def _redated(self, reading: Reading, out: Output) -> Reading:
         midnights, latest, state = self._arrivals.midnights, self._log.last, self.state

@@ -5,7 +5,7 @@ from itertools import accumulate, repeat
 
 import numpy as np
 
-from stream.cleaning.decisions.periodic import only_backtests_until, run_periodic_tasks
+from stream.cleaning.decisions.periodic import only_backtests_until
 from stream.cleaning.fast_path import follow
 from stream.cleaning.history.history import MEASURED, NO_OFFSETS, PUBLISHED
 from stream.cleaning.log.reading_rows import FLAG, TEMPERATURE, TIME, VALUE, as_readings
@@ -57,7 +57,7 @@ def _follow(
 def take(state: SeriesState, rows: Floats, until: float, out: Output) -> int:
     """Take the leading rows that are plain, and stamped before `until`. Return how many.
 
-    The first must be for the slot after the head.
+    The first must be for the slot after the head. A periodic task may be due after the last.
     """
     history, grid, first = state.history, state.grid, state.history.head + 1
     most = min(history.day_end + 1, state.edited_from) - first
@@ -87,8 +87,6 @@ def take(state: SeriesState, rows: Floats, until: float, out: Output) -> int:
     (last,) = as_readings(state.series, rows[-1:].tolist())
     state.publications.plain_run(rows[:, TIME], last)
     out.points += _points(state, rows, bands)
-    if history.head >= due:
-        run_periodic_tasks(state, history.head, out)
     return count
 
 

@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from stream.cleaning import fast_path, path, runs
+from stream.cleaning.decisions.periodic import run_periodic_tasks
 from stream.cleaning.decisions.spreading import keep_as_received
 from stream.cleaning.first_readings import (
     find_beginning,
@@ -149,6 +150,10 @@ class Timeline:
             self._expected += count * self.state.grid.step
             self.position.last = float(rows[count - 1, 0])
         return count
+
+    def end_run(self, out: Output) -> None:
+        if (state := self.state) and state.history.head >= state.schedule.due:
+            run_periodic_tasks(state, state.history.head, out)
 
     def _place(
         self, state: SeriesState, reading: Reading, out: Output, coming: Container[float]

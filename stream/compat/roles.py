@@ -29,12 +29,14 @@ class StatefulRole(stateful.StatefulRole[Any, Any]):
             machine, chain = self._machine(name, snapshot), Chain(name, keys)
             self.entries[name] = Entry(machine, partition, chain, bookmark, stored=bookmark.taken)
             self.store.journal(partition)
+            self.store.census.awake.add(name)
+            self.store.agenda.touched.add(name)
 
     def recover(self, partition: int, recovery: Recovery, end_offset: int) -> Iterator[None]:
         """Take over a partition's states and journal. It yields now and then."""
         restoring = self.restoring(partition, Origin(), end_offset)
         yield from restoring.steps(recovery, self.item)
-        self.store.take_over(partition, restoring)
+        self.take_over(partition, restoring)
 
     def chores(self, now: float, *, idle: bool, seconds: float = SLICE_SECONDS) -> Iterator[Result]:
         return self.periodic_tasks(now, idle=idle, seconds=seconds)

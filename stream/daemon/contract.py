@@ -65,6 +65,10 @@ class Role(ABC):
         """Add the reports on related series, just before `out` is published."""
         return
 
+    def note_published(self, faulty: list[str]) -> None:
+        """Note that a result has gone out. `faulty` has the series of each point with a fault."""
+        return
+
     def check(self, settings: Settings) -> None:
         """Raise InputError if `reload` could not use them."""
         return

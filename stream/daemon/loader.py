@@ -13,7 +13,8 @@ from stream.daemon.group.membership import Membership
 from stream.daemon.group.source import InputTopic
 from stream.daemon.outbox import Outbox, UnknownTopicError
 from stream.daemon.roles.stateful import StatefulRole
-from stream.daemon.state.cache import Cache, CacheError
+from stream.daemon.state.cache import Cache
+from stream.daemon.state.disk import CacheError
 from stream.daemon.state.origin import resume
 from stream.daemon.state.recovery import connected, in_slices, read_partition, update_cache
 from stream.errors import StateError
@@ -51,8 +52,12 @@ class Loader:
         if lifetime < 2 * CACHE_SECONDS:
             log.warning("The delete.retention.ms of %s is too short for a cache", self.changelog)
             return frozenset()
-        self._cache = Cache(Path(self._settings.cache_dir), self.changelog, lifetime)
-        return self._cache.partitions()
+        try:
+            self._cache = Cache(Path(self._settings.cache_dir), self.changelog, lifetime)
+            return self._cache.partitions()
+        except CacheError as error:
+            self.abandon_cache(error)
+            return frozenset()
 
     def abandon_cache(self, error: CacheError) -> None:
         if self._cache:
@@ -69,7 +74,9 @@ class Loader:
                 for partition in partitions:
                     if cache := self._cache:
                         place = TopicPartition(self.changelog, partition)
-                        await update_cache(reader, place, cache, lambda: None)
+                        async with cache.turns[partition]:
+                            await update_cache(reader, place, cache, lambda: None)
+                        cache.note_sound()
         except CacheError as error:
             self.abandon_cache(error)
         except KafkaError as error:
@@ -114,7 +121,7 @@ class Loader:
         if recovery and isinstance(role, StatefulRole):
             restoring = role.restoring(partition, origin, end)
             await in_slices(restoring.steps(recovery, role.item), self._progress)
-            role.store.take_over(partition, restoring)
+            role.take_over(partition, restoring)
             role.note_uncommitted(partition, range(offset, end), had_owner=commit is not None)
         self._progress()
         return topic_id, origin.name, offset

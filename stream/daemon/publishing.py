@@ -1,7 +1,8 @@
 """Send a role's results to their topics, and count them."""
 
 import asyncio
-from collections import Counter
+
+import msgspec
 
 from stream import messages
 from stream.daemon.contract import Result, Role, Unusable
@@ -13,15 +14,16 @@ from stream.output import Unapplied
 from stream.settings import Settings
 
 SLICE = 1000  # points
+_encode_lines = msgspec.json.Encoder().encode_lines
 
 
-def _encoded(points: list[Point], published: Counter[tuple[str | None, ...]]) -> list[Message]:
-    """Return the points' messages, and count them. Nearly all are good, and need no closer look."""
-    odd = [(p.quality, p.reason) for p in points if p.reason or p.quality != "good"]
-    published.update(odd)
-    if good := len(points) - len(odd):
-        published["good", None] += good
-    return [(p.series.encode(), point_json(p)) for p in points]
+def _encoded(points: list[Point], odd: list[Point]) -> list[Message]:
+    """Return the points' messages. Only those that are `odd` need a closer look."""
+    values = _encode_lines(points).split(b"\n")
+    if any(point.evidence is None for point in odd):
+        for place in [at for at, point in enumerate(points) if point.reason]:
+            values[place] = point_json(points[place])
+    return list(zip([point.series.encode() for point in points], values, strict=False))
 
 
 def _letter(unapplied: Unapplied) -> Unusable:
@@ -32,8 +34,12 @@ def _letter(unapplied: Unapplied) -> Unusable:
 async def publish(out: Result, role: Role, settings: Settings, outbox: Outbox) -> None:
     send, topic, counts = outbox.send, settings.topic, role.counts
     role.regroup(out)
+    odd = [point for point in out.points if point.reason or point.quality != "good"]
+    role.published.update((point.quality, point.reason) for point in odd)
+    if good := len(out.points) - len(odd):
+        role.published["good", None] += good
     if out.points:
-        await send(topic(messages.CLEAN), _encoded(out.points, role.published))
+        await send(topic(messages.CLEAN), _encoded(out.points, odd))
     for first in range(0, len(out.encoded_points), SLICE):
         await send(topic(messages.CLEAN), out.encoded_points[first : first + SLICE])
         await asyncio.sleep(0)  # live readings go between the slices
@@ -62,3 +68,4 @@ async def publish(out: Result, role: Role, settings: Settings, outbox: Outbox) -
     counts["duplicates"] += out.duplicates + out.blanks
     counts["unknown_flags"] += out.unknown_flags
     counts["corrections"] += out.corrections
+    role.note_published([point.series for point in odd if point.quality != "good"])

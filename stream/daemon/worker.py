@@ -19,7 +19,7 @@ from stream.daemon.partitions import Partitions
 from stream.daemon.publishing import publish
 from stream.daemon.roles.clean import CleanRole
 from stream.daemon.roles.stateful import StatefulRole
-from stream.daemon.state.cache import CacheError
+from stream.daemon.state.disk import CacheError
 from stream.kafka.topics import source_of
 from stream.settings import Settings
 

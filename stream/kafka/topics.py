@@ -1,6 +1,7 @@
 """Create the topics that are missing, and check the changelogs. None is ever changed."""
 
 import logging
+import time
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, suppress
 
@@ -44,6 +45,7 @@ OUTPUTS: dict[Role, tuple[str, ...]] = {
 NOTIFY_CHANGELOG = "gridsieve.notify.changelog"  # of one partition, whatever `alerts` has
 SINK_SOURCES = (messages.CLEAN, messages.DAILY, messages.ALERTS, messages.SOC)
 UNKNOWN_TOMBSTONE_SECONDS = 3600  # taken if a topic's settings cannot be read; Kafka's is a day
+SPREADING_SECONDS = 30  # within which every broker hears of a new topic
 EMBEDDED_CLUSTER = "mockCluster"  # how the id of librdkafka's in-memory cluster starts
 
 
@@ -143,7 +145,8 @@ def _create_missing(admin: KafkaAdminClient, settings: Settings, needed: Collect
     for name in names:
         if (topic := settings.topic(name)) not in existing:
             try:
-                _create(admin, settings, name)
+                _create(admin, settings, name, existing)
+                existing.add(topic)
             except AuthorizationError:
                 if topic in needed:
                     raise BrokerError(
@@ -152,7 +155,17 @@ def _create_missing(admin: KafkaAdminClient, settings: Settings, needed: Collect
                     ) from None
 
 
-def _create(admin: KafkaAdminClient, settings: Settings, name: str) -> None:
+def _partitions(admin: KafkaAdminClient, topic: str) -> int:
+    """Count those of a topic that exists. The broker that is asked may not have heard of it yet."""
+    deadline = time.monotonic() + SPREADING_SECONDS
+    while not (found := admin.describe_topics([topic])[0]["partitions"]):
+        if time.monotonic() > deadline:
+            raise BrokerError(f"The topic {topic} was made, but a broker does not know of it.")
+        time.sleep(0.1)
+    return len(found)
+
+
+def _create(admin: KafkaAdminClient, settings: Settings, name: str, existing: set[str]) -> None:
     topic: dict[str, object] = {
         "num_partitions": settings.partitions,
         "replication_factor": settings.replication or -1,
@@ -161,10 +174,9 @@ def _create(admin: KafkaAdminClient, settings: Settings, name: str) -> None:
         topic["configs"] = {"retention.ms": "-1", "retention.bytes": "-1"}
     for role, changelog in CHANGELOGS.items():
         if name == changelog:
-            (source,) = admin.describe_topics([source_of(settings, role)])
-            if not source["partitions"]:  # it is another login's, which must make this too
-                return
-            topic["num_partitions"] = len(source["partitions"])
+            if (source := source_of(settings, role)) not in existing:
+                return  # it is another login's, which must make this too
+            topic["num_partitions"] = _partitions(admin, source)
             # Only closed segments are compacted, and recovery reads all that is left.
             topic["configs"] = {"cleanup.policy": "compact", "segment.bytes": str(64 << 20)}
     if name == NOTIFY_CHANGELOG:

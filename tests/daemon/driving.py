@@ -23,7 +23,12 @@ def process(role, values, first=0, now=0.0):
         SimpleNamespace(offset=first + i, timestamp=0, key=b"key", value=value)
         for i, value in enumerate(values)
     ]
-    return asyncio.run(role.process(0, records, now))
+    return published(role, asyncio.run(role.process(0, records, now)))
+
+
+def published(role, out):
+    role.note_published([point.series for point in out.points if point.quality != "good"])
+    return out
 
 
 def joined(results):
@@ -35,9 +40,20 @@ def joined(results):
     return whole
 
 
+def by_name(results):
+    """Return what they publish. Only the order within each series is promised."""
+    whole = joined(results)
+    own = whole.points, whole.days, whole.requests
+    return (
+        *(sorted(messages, key=lambda message: message.series) for messages in own),
+        sorted(whole.alerts, key=lambda alert: alert.source),
+        sorted(whole.unusable),
+    )
+
+
 def idle_tasks(role, now):
     """Return all that an idle worker does between two batches."""
-    return joined(role.periodic_tasks(now, idle=True, seconds=math.inf))
+    return published(role, joined(role.periodic_tasks(now, idle=True, seconds=math.inf)))
 
 
 def checkpoint(role, offset, now=0.0, *, due_only=True, is_member=True):
@@ -69,6 +85,6 @@ def recovered(log, role=None, end_offset=10**9, origin=None, partition=0):
     restoring = role.restoring(partition, origin or Origin(), end_offset)
     for _ in restoring.steps(recovery, role.item):
         assert partition not in role.store.journals  # so that it can be cancelled
-    role.store.take_over(partition, restoring)
+    role.take_over(partition, restoring)
     role.take(partition)
     return role

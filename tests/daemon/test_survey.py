@@ -2,6 +2,7 @@
 
 import asyncio
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -111,4 +112,25 @@ def test_watchers_share_a_survey_and_other_work_goes_on_during_it(monkeypatch):
 
     first, _, second, later = asyncio.run(watch())
     assert first is second
-    assert (first.matches["clean"], later.matches["clean"]) == (3, 0)
+    assert (first.matches["clean"], later.matches["clean"]) == (2, 0)
+
+
+def test_among_many_series_it_looks_at_few_and_finds_what_a_look_at_all_does(monkeypatch):
+    role, names = CleanRole(Settings()), [f"meter-{number}" for number in range(60)]
+    feed = []
+    for number, name in enumerate(names):
+        values = load(days=3)
+        values[-40 : -40 + number % 30] = 0
+        feed += readings(values, name=name)
+    process(role, list(map(reading_json, feed)))
+    idle_tasks(role, 0)
+    process(role, [reading_json(Reading(n, feed[-1].ts + STEP, 1e9)) for n in names[::7]], 10**5)
+    monkeypatch.setattr(survey, "MOST_SHOWN", 4)
+    list((whole := survey.Survey("")).slices([role]))
+    monkeypatch.setattr(survey, "MOST_SURVEYED", 8)
+    with mock.patch.object(role, "count_faults", wraps=role.count_faults) as looked:
+        list((sample := survey.Survey("")).slices([role]))
+    assert looked.call_count < 25
+    assert whole.alert_kinds.total() > 0 < len(whole.worst)
+    for part in ("matches", "shown", "worst", "alert_kinds"):
+        assert getattr(sample, part) == getattr(whole, part)

@@ -368,7 +368,7 @@ def static_member_with_a_cache(ordeal):
             ordeal.caught_up()
             daemon.process.send_signal(ordeal.rng.choice([signal.SIGTERM, signal.SIGKILL]))
             daemon.process.wait()
-            file = ordeal.rng.choice(sorted(Path(folder).glob("*/*.[ir]*")))
+            file = ordeal.rng.choice(sorted(Path(folder).glob("*/*.lmdb")))
             file.write_bytes(damage(file.read_bytes()))
         daemon = ordeal.start(**own)
         ordeal.send(300)

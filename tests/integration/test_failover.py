@@ -67,14 +67,14 @@ def test_a_static_member_returns_from_its_cache_and_the_other_keeps_its_states(r
     published_until(rig, 2400)
     assert (restarting.stop(), staying.log.count("is ready")) == (0, 2)
 
-    files = list(tmp_path.glob("b/*/*.records"))
-    for file in files:  # it finds this out only if it uses them
-        file.write_bytes(bytes(file.stat().st_size))
+    (file,) = tmp_path.glob("b/*/*.lmdb")
+    zstd = b"\x28\xb5\x2f\xfd"  # how each state begins. It finds this out only if it uses them.
+    file.write_bytes(file.read_bytes().replace(zstd, bytes(4)))
     rig.send(FEED[2400:3600])
     restarting = start("b")
     published_until(rig, 3600)
-    assert (len(files), served(restarting)) == (2, "2, 3")
-    assert "records is damaged" in restarting.log
+    assert served(restarting) == "2, 3"
+    assert "lmdb is damaged" in restarting.log
     assert staying.log.count("is ready") == 2  # there was no rebalance
     assert metric(staying, "gridsieve_duplicates_total") == 0
 

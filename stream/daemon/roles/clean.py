@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from operator import attrgetter
 
 from stream.cleaning.cleaner import Cleaner
 from stream.cleaning.history.edit_spans import OUTAGE
+from stream.cleaning.log.reading_rows import as_rows
 from stream.daemon.contract import SLICE_SECONDS, Record, Result
 from stream.daemon.roles.edits.applying import Edits, apply_edit
+from stream.daemon.roles.intake import Intake
+from stream.daemon.roles.recent_faults import recent_faults
 from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.state.batches import Batches
 from stream.daemon.state.edit_record import EditRecord
-from stream.daemon.state.entry import Entry
+from stream.daemon.state.entry import Dormant, Entry
 from stream.files.tables.assets import load_assets
 from stream.json_text import parse_json
 from stream.kafka.decoding import decode_readings
@@ -24,10 +27,14 @@ from stream.relations.verdicts import About
 from stream.settings import ReadingSource, Settings
 from stream.snapshots import Snapshot
 
+SHORTEST_RUN = 8  # readings. Fewer are quicker one by one.
+SLEEP_SECONDS = 600  # between a series' messages. Waking it costs as much as 100 readings.
+
 
 class CleanRole(StatefulRole[Cleaner, Reading]):
     name, store_after = "clean", 512
     item = Reading | EditRecord
+    most_records, takes_runs = 10_000, True
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings, source := settings.input)
@@ -39,6 +46,10 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
         else:
             parse = self._registry.parse if self._registry else parse_json
             self.decode = ReadingMapping(source, parse).decode
+
+    def forget(self) -> None:
+        super().forget()
+        self._drowsy: set[str] = set()
 
     def close(self) -> None:
         self.edits.inbox.close()
@@ -58,8 +69,7 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
                 self.put_away(entry.machine)
             except Exception as error:  # one series must not stop the others
                 self._failure(fill.series, error)
-            if not entry.dirty:
-                entry.dirty, entry.since = True, self.store.time(now)
+            entry.rest_on_journal(self.store.time(now))
             yield out
         yield from super().periodic_tasks(now, idle=idle, seconds=seconds)
 
@@ -79,7 +89,7 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
             edits.apply(
                 store, name, edits.sent_by(out.partition, None), out, may_replay=name in replays
             )
-            self._report(None, None, out)
+            self._report(out)
             yield out
 
     def _add(self, name: str, partition: int) -> Entry[Cleaner]:
@@ -91,7 +101,7 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
             self._add(name, partition)
         if name in self.entries:
             self.edits.apply(self.store, name, self.edits.sent_by(partition, record), out)
-            self._report(None, None, out)
+            self._report(out)
 
     def _apply_edit(self, machine: Cleaner, edit: EditRecord, out: Output) -> None:
         apply_edit(machine, edit, out)
@@ -123,31 +133,72 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
 
         out.reports += self._related.messages(out, about)
 
+    def note_published(self, faulty: list[str]) -> None:
+        self.store.census.add_faults(filter(self.entries.__contains__, faulty))
+        for name in self._drowsy:
+            entry = self.entries.get(name)
+            if entry and entry.awake and entry.settled == entry.bookmark.taken:
+                self.count_faults(name, entry)
+                self.store.sleep(name, self._restore)
+        self._drowsy.clear()
+
+    def count_faults(self, name: str, entry: Entry[Cleaner]) -> int:
+        """Return a series' recent faults with the readings that are overdue. It is not woken."""
+        if entry.awake:
+            self.store.census.note_faults(name, recent_faults(entry.awake) + entry.forecast)
+        return self.store.census.faults(name)
+
+    def _restore(self, dormant: Dormant[Cleaner]) -> Cleaner:
+        machine = super()._restore(dormant)
+        if not dormant.has_slept:
+            self.store.census.note_faults(machine.series, recent_faults(machine))
+        return machine
+
     @property
     def _is_crowded(self) -> bool:
         return len(self.entries) > self._settings.pack_above
 
     def put_away(self, machine: Cleaner) -> None:
-        if self._is_crowded:
+        """Keep a crowded worker's series small: on disk if it is seldom needed, or else packed."""
+        if not (self._is_crowded and machine.state):
+            return
+        entry, awake = self.entries[machine.series], len(self.store.census.awake)
+        wait = entry.quiet_seconds if entry.quiet_seconds < math.inf else machine.state.grid.step
+        is_settled = entry.settled == entry.bookmark.taken
+        if is_settled and wait >= SLEEP_SECONDS and awake > self._settings.pack_above:
+            self._drowsy.add(machine.series)
+        else:
             machine.pack()
 
-    @contextmanager
-    def _pushing(self, out: Output) -> Iterator[Callable[[Cleaner, Reading, Output], None]]:
-        if not self._is_crowded:
-            yield Cleaner.push
-            return
-        in_use: Cleaner | None = None
+    def _pushing(self, out: Output) -> nullcontext[Callable[[Cleaner, Reading, Output], None]]:
+        return nullcontext(Cleaner.push)
 
-        def push(machine: Cleaner, reading: Reading, out: Output) -> None:
-            nonlocal in_use
-            if in_use and in_use is not machine:  # a run of its readings unpacks it only once
-                in_use.pack()
-            in_use = machine
-            machine.push(reading, out)
+    def _unfinished(self, intake: Intake) -> list[str]:
+        return list(intake.runs) if self._is_crowded else super()._unfinished(intake)
 
-        yield push
-        if in_use:
-            in_use.pack()
+    def _finish(self, name: str, intake: Intake) -> None:
+        is_taken = name in intake.runs
+        super()._finish(name, intake)
+        if is_taken and self._is_crowded:  # a periodic task could fall behind, and fill the memory
+            self._see_to(name, self.entries[name], intake.now, None, intake.out)
+
+    def _push_run(
+        self, machine: Cleaner, offsets: list[int], items: list[Reading], intake: Intake
+    ) -> None:
+        out, at, plain_until = intake.out, 0, len(items) - SHORTEST_RUN
+        rows = as_rows(items) if plain_until >= 0 else None
+        while at < len(items):
+            out.origin, count, cause = offsets[at], 0, None
+            try:
+                if rows is not None and at <= plain_until:
+                    count = machine.take_plain(rows[at:], out)
+                if not count:
+                    machine.push(items[at], out)
+            except Exception as error:  # one series must not stop the others
+                cause = self._failure(machine.series, error)
+            if cause or out.refusals:
+                intake.refuse(out.origin, cause)
+            at += count or 1
 
     def _quiet_seconds(self, entry: Entry[Cleaner], seconds: float) -> float:
         machine, bookmark = entry.machine, entry.bookmark

@@ -8,15 +8,15 @@ from typing import Generic, TypeVar
 
 from msgspec.structs import replace
 
-from stream.daemon.contract import Record, Result, Role
+from stream.daemon.contract import Result, Role
+from stream.daemon.roles.intake import held_back
 from stream.daemon.state.changelog import Chain
 from stream.daemon.state.edit_record import EditRecord
 from stream.daemon.state.entry import Bookmark, Dormant, Entry, M
 from stream.daemon.state.origin import Origin
 from stream.daemon.state.restoring import Restoring
 from stream.daemon.state.store import Store
-from stream.kafka.decoding import summarise
-from stream.messages import Alert, reading_json
+from stream.messages import Alert
 from stream.output import Output
 from stream.settings import Settings
 from stream.snapshots import Snapshot, unpack
@@ -39,7 +39,8 @@ class MachineRole(Role, Generic[M, Item]):
 
     def forget(self) -> None:
         seconds = min(LONGEST_UNSTORED, self._settings.retire_days * DAY / 2)
-        self.store: Store[M] = Store(self.store_after, seconds, self.put_away)
+        folder = self._settings.cache_dir
+        self.store: Store[M] = Store(self.store_after, seconds, self.put_away, folder)
         self.entries = self.store.entries
         # For a partition, those granted with it that are still being recovered.
         self.awaited: dict[int, set[int]] = {}
@@ -95,19 +96,23 @@ class MachineRole(Role, Generic[M, Item]):
             if entry.awake:
                 entry.awake = self._machine(name, entry.awake.snapshot())
                 self.put_away(entry.awake)
+            if entry.awake or entry.dirty:
                 entry.stored = entry.bookmark.taken - self.store_after  # likewise, so it is due
-                if not entry.dirty:
-                    entry.dirty, entry.since = True, self.store.time(0)
+                entry.rest_on_journal(self.store.time(0))
                 yield
 
     def _add(self, name: str, partition: int) -> Entry[M]:
         bookmark = Bookmark(origin=self.store.journal(partition).origin)
         self.entries[name] = Entry(self._machine(name, None), partition, Chain(name), bookmark)
         self.store.agenda.touched.add(name)
+        self.store.census.awake.add(name)
         return self.entries[name]
 
     def restoring(self, partition: int, origin: Origin, end_offset: int) -> Restoring[M]:
         return Restoring(partition, origin, end_offset, self._restore, self.name_of)
+
+    def take_over(self, partition: int, restored: Restoring[M]) -> None:
+        self.store.take_over(partition, restored, self._settings.retire_days * DAY)
 
     def _restore(self, dormant: Dormant[M]) -> M:
         """Return the stored machine, brought up to the journal's end. Nothing is published."""
@@ -122,6 +127,7 @@ class MachineRole(Role, Generic[M, Item]):
                         raise
                     except Exception:  # it went to dead-letters the first time
                         continue
+        self.store.note_awake(dormant)
         return machine
 
     def stop_awaiting(self, partitions: Iterable[int]) -> None:
@@ -137,14 +143,8 @@ class MachineRole(Role, Generic[M, Item]):
         return f'processing "{name}" failed: {error!r}'
 
     @staticmethod
-    def _report(record: Record | None, cause: str | None, out: Result) -> None:
-        causes = [cause] if cause else []
+    def _report(out: Result) -> None:
+        """Report the refusals that no message is to blame for."""
         for refusal in out.refusals:
-            if record and refusal.origin == record.offset:
-                causes.append(refusal.describe())
-            else:  # it was held back, so its message has gone and only the reading is left
-                reading = refusal.reading.series.encode(), reading_json(refusal.reading)
-                out.unusable.append((refusal.origin, reading, refusal.describe()))
+            held_back(refusal, out)
         out.refusals.clear()
-        if record and (summary := summarise(causes)):
-            out.unusable.append((record.offset, (record.key, record.value), summary))

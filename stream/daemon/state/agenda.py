@@ -6,7 +6,7 @@ import math
 
 class Agenda:
     def __init__(self) -> None:
-        self.touched: set[str] = set()  # they have had an input, or have just been recovered
+        self.touched: set[str] = set()  # they have had an input, or have been woken
         self._times: dict[str, float] = {}
         self._heap: list[tuple[float, str]] = []
 
@@ -16,6 +16,10 @@ class Agenda:
             self._times[name] = time
             heapq.heappush(self._heap, (time, name))
 
+    def postpone(self, name: str, time: float) -> None:
+        self.touched.discard(name)
+        self.wake(name, time)
+
     def due(self, now: float) -> list[str]:
         """Return those that are touched or due. They stay so until the caller takes them out."""
         while self._heap and self._heap[0][0] <= now:
@@ -23,4 +27,6 @@ class Agenda:
             if self._times.get(name) == time:
                 del self._times[name]
                 self.touched.add(name)
-        return sorted(self.touched)
+        names = sorted(self.touched)
+        self.touched = set(names)  # a set that was once large stays slow to go through
+        return names

@@ -87,6 +87,12 @@ class Chain:
         ) + summary + body
 
 
+def whole_record(snapshot: Snapshot) -> bytes:
+    """Return a value that begins and ends a chain."""
+    pages = {name: (len(section), {0: section}) for name, section in snapshot.items()}
+    return _HEADER.pack(VERSION, 0, 0) + compress(msgspec.msgpack.encode(pages))
+
+
 class OnDisk(Protocol):
     """A record of which only the head is in memory."""
 

@@ -62,6 +62,7 @@ class Dormant(Generic[M]):
     state: StoredState
     alerts: list[Alert]
     inputs: bytes = b""  # those that the journal holds for it, packed
+    has_slept: bool = False  # its state is this worker's own, and may be newer than the changelog's
 
 
 class Entry(Generic[M]):
@@ -107,4 +108,15 @@ class Entry(Generic[M]):
 
     def summary(self) -> Summary:
         is_settled = self.settled == self.bookmark.taken
-        return Summary(self.bookmark, self.machine.alerts, is_settled, self.quiet_seconds)
+        alerts = (self.dormant or self.machine).alerts
+        return Summary(self.bookmark, alerts, is_settled, self.quiet_seconds)
+
+    def snapshot(self) -> Snapshot:
+        if self.dormant and self.dormant.has_slept:
+            return self.dormant.state.snapshot()
+        return self.machine.snapshot()
+
+    def rest_on_journal(self, now: float) -> None:
+        """Note that it has changed since its state was stored."""
+        if not self.dirty:
+            self.dirty, self.since = True, now

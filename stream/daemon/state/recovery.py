@@ -14,7 +14,7 @@ from aiokafka import TopicPartition
 
 from stream.daemon.contract import SLICE_SECONDS
 from stream.daemon.internals.clients import Reader
-from stream.daemon.state.cache import Cache, Copy
+from stream.daemon.state.cache import Cache, Copy, Logged
 from stream.daemon.state.changelog import Recovery
 from stream.kafka.connection import Broker, access
 
@@ -48,15 +48,14 @@ async def connected(broker: Broker) -> AsyncIterator[Reader]:
         await reader.stop()
 
 
-async def _read(
-    reader: Reader, place: TopicPartition, end: int, into: Recovery | Copy, progress: Progress
-) -> int:
-    while (position := await reader.position(place)) < end:
-        records = (await reader.getmany(place, timeout_ms=500)).get(place, ())
-        await in_slices((into.add(record.key, record.value) for record in records), progress)
+async def _fetches(
+    reader: Reader, place: TopicPartition, end: int, progress: Progress
+) -> AsyncIterator[list[Logged]]:
+    while await reader.position(place) < end:
+        records = (await reader.getmany(place, timeout_ms=500)).get(place, [])
+        yield records
         if records:
             progress()
-    return int(position)
 
 
 async def update_cache(
@@ -64,24 +63,32 @@ async def update_cache(
 ) -> Copy | None:
     """Bring a partition's copy up to date. Raises CacheError."""
     reader.assign([place])
+    began = time.time()
     topic_id, end = await reader.topic_id(place.topic), (await reader.end_offsets([place]))[place]
     if topic_id == place.topic:  # with no id, the copy could be of an earlier topic of that name
         return None
-    with cache.open(place.partition, topic_id, end) as copy:
-        if copy:
-            if copy.offset is not None:
-                reader.seek(place, copy.offset)
-            await in_slices(copy.save(await _read(reader, place, end, copy, progress)), progress)
-        return copy
+    copy, clearing = cache.copy_of(place.partition, topic_id, end)
+    await in_slices(clearing, progress)
+    if copy.offset is not None:
+        reader.seek(place, copy.offset)
+    async for records in _fetches(reader, place, end, progress):
+        copy.add(records, await reader.position(place))
+        await asyncio.sleep(0)
+    copy.add((), await reader.position(place), began)
+    return copy
 
 
 async def read_partition(
     reader: Reader, place: TopicPartition, cache: Cache | None, progress: Progress
 ) -> Recovery:
     recovery = Recovery(place.topic)
-    if cache and (copy := await update_cache(reader, place, cache, progress)):
-        await in_slices(starmap(recovery.add, copy.records.items()), progress)
-    else:
-        reader.assign([place])
-        await _read(reader, place, (await reader.end_offsets([place]))[place], recovery, progress)
+    if cache:
+        async with cache.turns[place.partition]:
+            if copy := await update_cache(reader, place, cache, progress):
+                await in_slices(starmap(recovery.add, copy.records()), progress)
+                return recovery
+    reader.assign([place])
+    end = (await reader.end_offsets([place]))[place]
+    async for records in _fetches(reader, place, end, progress):
+        await in_slices(starmap(recovery.add, ((r.key, r.value) for r in records)), progress)
     return recovery

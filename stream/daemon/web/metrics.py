@@ -49,7 +49,7 @@ def _held(worker: Worker) -> int | None:
 def _dormant(worker: Worker) -> int | None:
     if not isinstance(worker.role, StatefulRole):
         return None
-    return sum(entry.awake is None for entry in worker.role.entries.values())
+    return len(worker.role.entries) - len(worker.role.store.census.awake)
 
 
 class _Workers(Collector):
@@ -80,7 +80,9 @@ class _Workers(Collector):
             lambda w: w.role.waiting if isinstance(w.role, ReconcileRole) else None,
         )
         yield self._gauge("sources", "Series or fleets held in memory.", _held)
-        yield self._gauge("dormant_sources", "Those whose state is still compressed.", _dormant)
+        yield self._gauge(
+            "dormant_sources", "Those whose state is compressed, or on disk.", _dormant
+        )
         yield self._gauge(
             "unlabelled_sources",
             "Series or fleets with no metric of their own, because of max_labels.",
@@ -151,9 +153,8 @@ class _Workers(Collector):
         counts.update({("soc_low", "warning"): 0, ("soc_high", "warning"): 0})
         counts.update({("bad_ticks", "critical"): 0})
         for role in self._roles:
-            for entry in role.entries.values() if isinstance(role, StatefulRole) else ():
-                for alert in entry.alerts:
-                    counts[alert.kind, alert.severity] += 1
+            if isinstance(role, StatefulRole):
+                counts.update(+role.store.current_census().alert_kinds)
         for labels, count in counts.items():
             gauge.add_metric(labels, count)
         return gauge

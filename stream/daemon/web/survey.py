@@ -1,6 +1,7 @@
-"""Look through all of a process's series and fleets for what needs attention.
+"""Find what needs attention among a process's series and fleets.
 
-That takes a while when there are many, so it is done in slices, and its result is used again.
+Only those that the census points to are looked at. A search goes through all the names, so that is
+done in slices, and a result is used again.
 """
 
 import asyncio
@@ -14,13 +15,13 @@ from typing import Any, NamedTuple
 
 from stream.daemon.contract import Role
 from stream.daemon.roles.clean import CleanRole
-from stream.daemon.roles.recent_faults import SLOTS, recent_faults
 from stream.daemon.roles.stateful import StatefulRole
 from stream.daemon.state.entry import Entry
 from stream.messages import Alert
 
 MOST_SHOWN = 24  # series, and fleets
 MOST_ALERTS = 100
+MOST_SURVEYED = 500  # names, beyond which the census picks some
 SEVERITIES = ("critical", "warning", "info")
 SLICE = 250  # names, between which readings get a turn
 CPU_SHARE = 0.02  # of a core, which a page that is left open may take for its surveys
@@ -36,13 +37,11 @@ class Standing(NamedTuple):
     name: str
 
 
-def _faults(role: CleanRole, entry: Entry[Any]) -> int:
-    """Return a series' recent faults with the readings that are overdue, and do not wake it."""
-    known = 0
+def _faults(role: CleanRole, name: str, entry: Entry[Any]) -> int:
+    count = role.count_faults(name, entry)
     if entry.awake:
-        known = recent_faults(entry.awake)
         role.put_away(entry.awake)
-    return min(known + entry.forecast, SLOTS)
+    return count
 
 
 def _urgency(alert: Alert) -> tuple[int, float]:
@@ -65,26 +64,44 @@ class Survey:
         """Carry it out. The roles may work whenever it yields."""
         text = self.search.casefold()
         for role in (role for role in roles if isinstance(role, StatefulRole)):
-            entries = iter(role.entries.copy().items())
-            while some := list(islice(entries, SLICE)):
-                self._add(role, [(name, entry) for name, entry in some if text in name.casefold()])
+            census = role.store.current_census()
+            is_sample = not text and len(role.entries) > MOST_SURVEYED
+            if is_sample:
+                names = [
+                    *{
+                        *census.notable(MOST_SURVEYED, MOST_ALERTS),
+                        *islice(role.entries, MOST_SHOWN),
+                    }
+                ]
+                self.alert_kinds.update(+census.alert_kinds)
+                self.matches[role.name] = len(role.entries)
+            else:
+                names = list(role.entries)
+            for first in range(0, len(names), SLICE):
+                some = (name for name in names[first : first + SLICE] if text in name.casefold())
+                found = [(name, entry) for name in some if (entry := role.entries.get(name))]
+                firing = self._add(role, found)
+                if not is_sample:
+                    self.matches[role.name] += len(found)
+                    self.alert_kinds.update((alert.kind, alert.severity) for alert in firing)
                 yield
 
-    def _add(self, role: Role, entries: list[tuple[str, Entry[Any]]]) -> None:
+    def _add(self, role: Role, entries: list[tuple[str, Entry[Any]]]) -> list[Alert]:
+        """Rank them, and return their alerts."""
+        if not entries:
+            return []
         standings, firing = [], []
         for name, entry in entries:
             firing += (alerts := entry.alerts)
-            faults = _faults(role, entry) if isinstance(role, CleanRole) else 0
+            faults = _faults(role, name, entry) if isinstance(role, CleanRole) else 0
             standings.append(Standing(name != self.search, not alerts, -faults, name))
-        self.matches[role.name] += len(entries)
         self.shown[role.name] = heapq.nsmallest(
             MOST_SHOWN, self.shown.get(role.name, []) + standings
         )
         faulty = self.worst + [standing for standing in standings if standing.soundness]
         self.worst = heapq.nsmallest(MOST_SHOWN, faulty, lambda s: (s.soundness, s.is_calm, s.name))
-        if firing:
-            self.alerts = heapq.nsmallest(MOST_ALERTS, self.alerts + firing, _urgency)
-            self.alert_kinds.update((alert.kind, alert.severity) for alert in firing)
+        self.alerts = heapq.nsmallest(MOST_ALERTS, self.alerts + firing, _urgency)
+        return firing
 
 
 class Surveys:

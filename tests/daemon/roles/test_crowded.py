@@ -1,29 +1,41 @@
 """A worker with more series than `pack_above`."""
 
+import math
+
 import numpy as np
+import pytest
 from msgspec.structs import replace
 
+from stream.daemon.roles import clean
 from stream.daemon.roles.clean import CleanRole
 from stream.daemon.web.survey import Survey
 from stream.messages import Reading, reading_json
 from stream.settings import SeriesSettings, Settings
-from tests.daemon.driving import checkpoint, idle_tasks, process, recovered, stored
+from tests.daemon.driving import by_name, checkpoint, idle_tasks, process, recovered, stored
 from tests.integration.feeds import faulty_feed
 from tests.series import STEP, load, readings
 
 
-def test_it_publishes_and_stores_what_any_other_does():
+@pytest.mark.parametrize("folder", ["a disk", "no disk", "no sleep"])
+def test_it_publishes_and_stores_what_any_other_does(folder, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(clean, "SLEEP_SECONDS", math.inf if folder == "no sleep" else 0)
+    (tmp_path / "a disk").mkdir()
     counted = np.cumsum(load(days=10))
     feed = faulty_feed()[:6000] + readings(counted, name="meter")
     feed += [replace(r, series="digits", ts=r.ts + r.ts % 7) for r in readings(load(days=10) / 7)]
     values = list(map(reading_json, sorted(feed, key=lambda reading: reading.ts)))
     settings = Settings(series=(SeriesSettings(match="meter", cumulative=True),))
-    crowded, plain, log = CleanRole(replace(settings, pack_above=2)), CleanRole(settings), []
+    crowded = CleanRole(replace(settings, pack_above=2, cache_dir=str(tmp_path / folder)))
+    plain, log = CleanRole(settings), []
     for now, first in enumerate(range(0, len(values), 50)):
         some = values[first : first + 50]
-        assert process(crowded, some, first, now) == process(plain, some, first, now)
+        found = process(crowded, some, first, now)
         log += checkpoint(crowded, first + 50, now)
-        assert idle_tasks(crowded, now) == idle_tasks(plain, now)
+        wanted = process(plain, some, first, now), idle_tasks(plain, now)
+        assert by_name([found, idle_tasks(crowded, now)]) == by_name(wanted)
+    assert (len(crowded.store.census.awake) <= 2) == (folder != "no sleep")
+    assert ("stay in memory" in caplog.text) == (folder == "no disk")
+    assert not list((tmp_path / "a disk").iterdir())
     assert idle_tasks(crowded, 3 * STEP) == idle_tasks(plain, 3 * STEP)
     assert crowded.entries["meter"].machine.state.kind.is_differenced
     again = recovered(log, CleanRole(settings))

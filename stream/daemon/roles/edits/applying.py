@@ -110,8 +110,7 @@ class Edits:
         bookmark, journal = entry.bookmark, store.journals[entry.partition]
         if not (edits := list(self.inbox.take(name, bookmark, sent_by))) and not may_replay:
             return
-        if not entry.dirty:
-            entry.dirty, entry.since = True, store.time(0)
+        entry.rest_on_journal(store.time(0))
         for edit in (*edits, EditRecord(name, REPLAY, 0, 0, 0, b"")):
             journal.inputs.append((bookmark.taken, -1, edit))
             bookmark.note(edit)
