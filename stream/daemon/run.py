@@ -62,6 +62,7 @@ def run(settings: Settings, reload: Callable[[], Settings] | None = None) -> Non
         if "clean" in built:
             _load_kernels()
         gc.freeze()  # or each full collection would stall the readings while it walks the libraries
+        gc.set_threshold(50_000)  # and those would be frequent while many series are recovered
         sys.setswitchinterval(0.001)  # a busy loop would hold up the threads of the groups
         try:
             uvloop.run(_serve(roles, settings, reload))
