@@ -39,8 +39,9 @@ def _secret(_: type, value: object) -> Secret:
 
 
 def _convert(values: dict[str, Any], source: str) -> Settings:
-    if isinstance(values.get("roles"), str):
-        values = values | {"roles": [role.strip() for role in values["roles"].split(",")]}
+    for name in ("roles", "console_proxy", "console_editors"):
+        if isinstance(values.get(name), str):
+            values = values | {name: [each.strip() for each in values[name].split(",")]}
     if isinstance(values.get("input"), list):
         values = {"inputs" if name == "input" else name: value for name, value in values.items()}
     try:
@@ -117,6 +118,11 @@ def check_inputs(settings: Settings) -> None:
                 f"Two [[input]] tables read {topic}. Give it one, and list its values as channels."
             )
         seen.add(topic)
+
+
+def is_set(name: str, path: Path | None, environ: Mapping[str, str] = os.environ) -> bool:
+    """Say whether a file or a variable gives a setting, even if only its default."""
+    return name in _variables(environ) or bool(path and name in _read_toml(path))
 
 
 def load_settings(

@@ -2,13 +2,14 @@
 
 import hashlib
 import math
+import uuid
 from datetime import date, datetime
 from operator import add
 from typing import Literal, Self, get_args
 
 import msgspec
 from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from stream.errors import InputError
 from stream.source_quality import SourceQuality
@@ -26,7 +27,8 @@ EDITS = "load.edits"
 HISTORY = "load.history"
 FILLS = "load.fills"
 VERDICTS = "load.verdicts"  # made only where the role `reconcile` runs
-TOPICS = (RAW, CLEAN, GAPS, TICKS, SOC, ALERTS, DEAD_LETTERS, DAILY, EDITS, HISTORY, FILLS)
+AUDIT = "load.audit"
+TOPICS = (RAW, CLEAN, GAPS, TICKS, SOC, ALERTS, DEAD_LETTERS, DAILY, EDITS, HISTORY, FILLS, AUDIT)
 
 Quality = Literal["good", "suspect", "provisional", "estimated", "missing"]
 Method = Literal[
@@ -39,7 +41,7 @@ Severity = Literal["info", "warning", "critical"]
 # Two reasons that name no fault: a late reading that is yet to be judged, and a point that a
 # replay has found to belong at another time, or nowhere.
 LATE, WITHDRAWN = "late", "withdrawn"
-Action = Literal["keep", "reject", "outage", "set", "undo", "reset"]
+Action = Literal["keep", "reject", "outage", "set", "undo", "reset", "accept", "blank", "total"]
 
 # Each field of a tick, with its name in the data files of the TRCN paper.
 TICK_FIELDS = {
@@ -181,6 +183,7 @@ class GapRequest(Struct, frozen=True):
     max: float
     total: float | None  # what it must add up to, if the series is a register
     evidence: list[float | None] = []  # one for each reading of the gap, or none at all
+    is_exact: bool = False  # an operator has set `total`, so the fill has no interval
 
 
 class Fill(Struct, frozen=True):
@@ -202,11 +205,12 @@ class Fill(Struct, frozen=True):
         return [(start + i * self.step, value) for i, value in values if value is not None]
 
 
-class Edit(Struct, frozen=True, omit_defaults=True):
+class Edit(Struct, frozen=True, omit_defaults=True, repr_omit_defaults=True):
     """An operator's word on a stretch of a series, on `load.edits`.
 
     `start` is included and `end` is not. With no `end` it is for the one reading at `start`.
-    A time with no zone is UTC. Raises InputError if it could never be applied.
+    A time with no zone is UTC. With `match` or `under`, `series` may be empty.
+    Raises InputError if it could never be applied.
     """
 
     series: str
@@ -216,10 +220,15 @@ class Edit(Struct, frozen=True, omit_defaults=True):
     value: float | None = None
     by: str | None = None
     note: str | None = None
+    id: str | None = None  # an edit that comes twice counts once
+    match: str | None = None  # it is for every series that fits this pattern
+    under: str | None = None  # or that lies below this parent
 
     def __post_init__(self) -> None:
         if self.action not in (actions := get_args(Action)):
             raise InputError(f'"{self.action}" is not an action. Use {", ".join(actions)}')
+        if (self.match and self.under) or not (self.series or self.match or self.under):
+            raise InputError("it needs one of series, match and under")
         for name in ("start", "end"):
             if (moment := getattr(self, name)) is not None:
                 msgspec.structs.force_setattr(self, name, to_datetime(from_datetime(moment)))
@@ -227,9 +236,10 @@ class Edit(Struct, frozen=True, omit_defaults=True):
             raise InputError("its end must be after its start, since the end is not included")
         if self.end is None and self.action == "outage":
             raise InputError("an outage needs an end. Give a late one, and undo what is left over")
-        if self.action == "set" and not (self.value is not None and abs(self.value) <= 1e15):
-            raise InputError("`set` needs a value")
-        if self.action != "set" and self.value is not None:
+        takes_value = self.action in ("set", "total")
+        if takes_value and not (self.value is not None and abs(self.value) <= 1e15):
+            raise InputError(f"`{self.action}` needs a value")
+        if not takes_value and self.value is not None:
             raise InputError(f"`{self.action}` takes no value. Did you mean `set`?")
 
     @property
@@ -237,9 +247,50 @@ class Edit(Struct, frozen=True, omit_defaults=True):
         start = self.start.timestamp()
         return start, self.end.timestamp() if self.end else start + 0.001
 
+    @property
+    def subject(self) -> str:
+        return self.series or self.match or f"under {self.under}"
+
+    def identified(self) -> Self:
+        return self if self.id else replace(self, id=uuid.uuid4().hex)
+
     def refusal(self, cause: str) -> str:
-        return (
-            f'`{self.action}` of "{self.series}" at {iso(self.start)} could not be applied: {cause}'
+        when = iso(self.start)
+        return f'`{self.action}` of "{self.subject}" at {when} could not be applied: {cause}'
+
+
+class Audit(Struct):
+    """What became of an edit in one series, on `load.audit`. The highest revision wins."""
+
+    series: str
+    action: Action
+    start: datetime
+    end: datetime | None
+    value: float | None
+    by: str | None
+    note: str | None
+    id: str
+    match: str | None
+    under: str | None
+    sent: datetime
+    outcome: Literal["applied", "refused"] = "applied"
+    cause: str | None = None  # why it, or a part of it, was refused
+    energy_before: float | None = None  # of its stretch
+    energy_after: float | None = None
+    remembered_from: datetime | None = None  # if the edit begins before what its series remembers
+    revision: int = 1  # 0 if refused, and 2 if applied from the database
+
+    @classmethod
+    def of(cls, edit: Edit, sent: datetime) -> Self:
+        return cls(**msgspec.structs.asdict(edit), sent=sent)
+
+    @property
+    def edit(self) -> Edit:
+        return Edit(*astuple(self)[: len(Edit.__struct_fields__)])
+
+    def refused(self, cause: str) -> Self:
+        return replace(
+            self, outcome="refused", cause=cause, energy_after=self.energy_before, revision=0
         )
 
 
@@ -275,7 +326,7 @@ class Alert(Struct, frozen=True):
         )
 
     def resolved(self, end: float, message: str | None = None) -> Self:
-        return msgspec.structs.replace(
+        return replace(
             self, state="resolved", end=to_datetime(end), message=message or self.message
         )
 

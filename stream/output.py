@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from stream.messages import Alert, Daily, Edit, Estimate, GapRequest, Point, Reading
+from stream.messages import Alert, Audit, Daily, Edit, Estimate, GapRequest, Point, Reading
 from stream.timestamps import iso, to_datetime
 
 
@@ -48,6 +48,7 @@ class Output:
     unknown_flags: int = field(default=0, kw_only=True)  # the source's, and not understood
     blanks: int = field(default=0, kw_only=True)  # nulls that only spell out a routine silence
     unapplied: list[Unapplied] = field(default_factory=list, kw_only=True)
+    audits: list[Audit] = field(default_factory=list, kw_only=True)
 
     def refuse(self, reading: Reading, cause: str | None) -> None:
         """Note that the reading just pushed is refused, if there is a cause."""

@@ -216,6 +216,11 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     alertmanager_hold_seconds: Annotated[float, Meta(gt=0, le=86_400)] = 360.0
     inputs: tuple[ReadingSource, ...] = ()  # the `[[input]]` tables
     assets: str | None = None
+    console_port: Annotated[int, Meta(ge=0, le=65_535)] = 8070
+    console_proxy: tuple[str, ...] = ()  # the login proxy's addresses, or networks
+    console_user_header: str | None = None
+    console_url: Annotated[str, Meta(pattern=r"^https?://[^@/]+(/.*)?$")] | None = None
+    console_editors: tuple[str, ...] = ()  # patterns of the users who may edit, behind a proxy
 
     @property
     def relayed(self) -> tuple[ReadingSource, ...]:

@@ -14,7 +14,8 @@ ROOT = Path(stream.__file__).parent
 TIERS = [
     {"compat"},
     {"cli"},
-    {"daemon", "lab"},
+    {"console", "daemon", "lab"},
+    {"database"},
     {"kafka", "files", "planning"},
     {"relations"},
     {"cleaning", "state_of_charge"},

@@ -5,18 +5,18 @@ a replay. When that happens follows from the inputs alone, and never from the wa
 """
 
 import math
+from datetime import datetime
 from typing import Literal, Self
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
+from stream.cleaning import editing
 from stream.cleaning.checks.registry import unusable
 from stream.cleaning.first_readings import unjudged_point
-from stream.cleaning.history.edit_spans import EditSpan
 from stream.cleaning.history.history import KEPT_DAYS
-from stream.cleaning.log.edits import Unchecked
-from stream.cleaning.log.reading_rows import TIME, VALUE, as_readings
-from stream.cleaning.repair.fills import LONGEST_SILENCE, longest_silence
+from stream.cleaning.log.reading_rows import TIME, as_readings
+from stream.cleaning.repair.fills import longest_silence
 from stream.cleaning.replay import Replayer
 from stream.cleaning.rows import OPEN_ROWS
 from stream.cleaning.series_state import SeriesState
@@ -28,7 +28,7 @@ from stream.cleaning.timing.midnights import Midnights
 from stream.cleaning.upgrade import upgrade
 from stream.messages import LATE, Alert, Edit, Fill, Point, Reading
 from stream.models.arrays import Floats
-from stream.output import Output, Place, Unapplied
+from stream.output import Output, Place
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, check_version, pack, unpack
 from stream.timestamps import DAY, MINUTE, duration, iso, to_datetime
@@ -210,9 +210,8 @@ class Cleaner:
             cause = f"it is more than {duration(limit)} behind the series' latest reading"
             out.refuse(reading, cause + USE_BACKFILL)
         elif ts < log.start:
-            out.refuse(
-                reading, f"the series remembers nothing before {_when(log.start)}{USE_BACKFILL}"
-            )
+            cause = f"the series remembers nothing before {iso(to_datetime(log.start))}"
+            out.refuse(reading, cause + USE_BACKFILL)
         elif log.insert(reading, out):
             self._publish_unjudged(reading, out)
 
@@ -236,7 +235,7 @@ class Cleaner:
         """Do what is due after a reading."""
         log = self._log
         if log.changed == math.inf:
-            self._check_edits(log.last, out)
+            editing.check(self._replayer, log.last, out)
         elif self.state is None:  # each of the first readings may show the step
             self._replay(out)
         self._watch()
@@ -269,55 +268,21 @@ class Cleaner:
             rest = REST_TIMES * min(log.last - changed, replayer.late_limit) + REST_STEPS * step
             arrivals.rest_until = log.last + rest
         arrivals.owed = None
-        self._check_edits(log.last, out)
+        editing.conclude(replayer, out)
         self._watch()
 
-    def edit(self, edit: Edit, out: Output, origin: Place = (0, 0)) -> None:
+    def edit(
+        self, edit: Edit, out: Output, origin: Place = (0, 0), sent: datetime | None = None
+    ) -> None:
         """Take an operator's word. It counts from the next reading, or `allow_replay`, on.
 
         If it, or a part of it, comes to nothing, it ends in `Output.unapplied`, now or later.
+        Given when it was `sent`, its outcome is told in `Output.audits`.
         """
         self.settle(out)
         self._replayer.move_base()
-        replayer, state = self._replayer, self.state
-        (start, end), reach, cause = edit.stretch, replayer.reach, None
-        if edit.action == "undo" and not replayer.edits.covers(edit, replayer.timeline.step):
-            cause = "no edit applies to that stretch"
-        if start < reach and edit.action != "reset":
-            part = "The rest is applied, and " if end > reach else ""
-            cause = (
-                f"the series remembers nothing before {_when(reach)}. "
-                f"{part}`gridsieve backfill` with those readings will apply it there"
-            )
-        if cause:
-            out.unapplied.append(Unapplied(edit, cause, origin))
-        if end > reach or edit.action == "reset":
-            is_watched = not cause and edit.action not in ("undo", "reset")
-            replayer.edits.add(edit, origin if is_watched else None)
+        if editing.take(self._replayer, edit, out, origin, sent):
             self._owe()
-        if state and edit.action != "reset":  # forecasts may have been published for its stretch
-            head = state.history.time(state.history.head)
-            if end > head and start <= head + LONGEST_SILENCE:
-                stop = min(end + MINUTE, head + LONGEST_SILENCE)
-                replayer.publications.outrank_forecasts(head + state.grid.step, stop)
-
-    def _check_edits(self, time: float, out: Output) -> None:
-        """Report the edits that have come to nothing, among those that end by a time."""
-        if self._replayer.edits.next_check <= time:
-            for unchecked in self._replayer.edits.passed(time):
-                if cause := self._why_in_vain(unchecked):
-                    out.unapplied.append(Unapplied(unchecked.edit, cause, unchecked.origin))
-
-    def _why_in_vain(self, unchecked: Unchecked) -> str | None:
-        edit, log, step = unchecked.edit, self._log, self._replayer.timeline.step
-        start, end = EditSpan.of(edit).stretch(step)
-        if log.start == -math.inf and end <= log.first < math.inf:
-            return f"the series begins at {_when(log.first)}"
-        values = log.table(start - (step or 0) / 2, end)[:, VALUE]
-        has_subject = edit.action in ("set", "outage") or (values == values).any()
-        if has_subject and self._replayer.publications.has_points(start, end):
-            return None
-        return "the series has no reading in that stretch"
 
     def merge_backfill(self, snapshot: Snapshot, out: Output, revision: int = 1) -> str | None:
         """Take the readings of a cleaner that has had the series' history, as `edit` takes edits.
@@ -369,7 +334,7 @@ class Cleaner:
         self._replay(out)
         self._keep_live_readings(out)
         self._arrivals.far.refuse_held(out)
-        self._check_edits(math.inf, out)
+        editing.check(self._replayer, math.inf, out)
 
     @property
     def latest(self) -> float:
@@ -453,7 +418,3 @@ class Cleaner:
         cleaner._arrivals.cumulative = settings.cumulative
         cleaner._watch()
         return cleaner
-
-
-def _when(time: float) -> str:
-    return iso(to_datetime(time))

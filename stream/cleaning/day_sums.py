@@ -48,18 +48,22 @@ class Tally(Struct, array_like=True):
             extremes(self._rest, other._rest),
         )
 
+    def energy_with(self, values: Mapping[float, float]) -> float:
+        """Return its energy, once `values` stand in for some of those that were asked for."""
+        energy = self.energy
+        for time, (own, weight) in self.asked.items():
+            energy += weight * (values.get(time, own) - own)
+        return float(f"{energy:.7g}")
+
     def onto(self, day: Daily, values: Mapping[float, float]) -> Daily:
         """Return a summary with this energy and peak, once `values` stand in for some asked."""
-        energy, filled = self.energy, []
-        for time, (own, weight) in self.asked.items():
-            filled.append((value := values.get(time, own), round(time)))
-            energy += weight * (value - own)
+        filled = [(values.get(time, own), round(time)) for time, (own, _) in self.asked.items()]
         if (found := extremes(self._rest, filled)) is None:
             return day
         (peak, highest), (low, lowest) = found
         return replace(
             day,
-            energy=None if day.kind == "level" else float(f"{energy:.7g}"),
+            energy=None if day.kind == "level" else self.energy_with(values),
             peak=peak,
             peak_ts=to_datetime(highest),
             normal_peak=peak,
@@ -110,13 +114,17 @@ class FilledDays(Struct):
         after = [(self._filled(waiting), waiting.answered > was) for waiting, was in before]
         return [day for day, has_changed in after if has_changed]
 
-    def _filled(self, waiting: _Waiting) -> Daily:
-        values: dict[float, float] = {}
-        waiting.answered = 0
+    def answered(self, standing: Mapping[float, int]) -> tuple[dict[float, float], int]:
+        """Return BERT-PIN's values for the revisions that stand, and from how many answers."""
+        values, count = dict[float, float](), 0
         for answer in self.answers:
-            own = {t: v for t, v in answer.points() if waiting.standing.get(t) == answer.revision}
-            waiting.answered += not own.keys() <= values.keys()
+            own = {t: v for t, v in answer.points() if standing.get(t) == answer.revision}
+            count += not own.keys() <= values.keys()
             values |= own
+        return values, count
+
+    def _filled(self, waiting: _Waiting) -> Daily:
+        values, waiting.answered = self.answered(waiting.standing)
         waiting.left = len(waiting.standing) - len(values)
         day = waiting.tally.onto(waiting.day, values)
         return replace(day, revision=day.revision + waiting.answered * waiting.stride)

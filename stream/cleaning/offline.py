@@ -110,7 +110,7 @@ def _edited(cleaner: Cleaner, edits: Iterable[Edit], out: Output) -> Cleaner:
 def unknown_series(edits: Iterable[Edit], names: Collection[str]) -> Iterator[str]:
     """Yield the refusal of each edit that is for none of `names`."""
     for edit in (edit for edit in edits if edit.series not in names):
-        nearest = difflib.get_close_matches(edit.series, names, 1, 0)
+        nearest = difflib.get_close_matches(edit.subject, names, 1, 0)
         advice = "".join(f'. The nearest name is "{name}"' for name in nearest)
         yield edit.refusal(f"there is no such series{advice}")
 

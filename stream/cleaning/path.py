@@ -71,6 +71,8 @@ def take(
         if slot >= state.schedule.due:
             run_periodic_tasks(state, slot, out)
     gaps.publish_skipped(state, skipped, out)
+    if state.publish.stale_totals:
+        state.repair.meet_totals(out)
 
 
 def take_between(state: SeriesState, reading: Reading, out: Output) -> None:

@@ -191,6 +191,10 @@ class Publications:
         rows = self._points.between(min(tally.asked), max(tally.asked) + 1).tolist()
         return {time: int(revision) for time, _, _, revision in rows if time in tally.asked}
 
+    def energy_of(self, tally: Tally) -> float:
+        """Return it as it is published, with the answers that BERT-PIN has given so far."""
+        return tally.energy_with(self._memory.filled.answered(self._asked(tally))[0])
+
     def _digest_day(self, drafted: Drafted[Daily]) -> float:
         if day := drafted.message:
             fields = day.energy, day.peak, day.peak_ts, day.low_point, day.counts, day.verdict

@@ -3,11 +3,14 @@
 import math
 from typing import NamedTuple
 
-from stream.cleaning.history.edit_spans import EditSpan
+import numpy as np
+
+from stream.cleaning.history.edit_spans import EDITED, EditSpan
 from stream.cleaning.history.history import History
 from stream.cleaning.limits import CODES, LARGEST, limits
 from stream.cleaning.publications import Publications
 from stream.cleaning.signals.kinds import Signal
+from stream.cleaning.signals.register import add_up_to
 from stream.messages import Method, Point, Quality, Reading
 from stream.models.dlm.evidence import CERTAIN, DECISIVE, QUESTIONED, SUSPECT
 from stream.output import Output
@@ -52,6 +55,10 @@ class Edited(NamedTuple):
 
     def onto(self, point: Point) -> Point:
         point.value, point.reason, point.evidence = self.value, self.reason, None
+        if math.isnan(self.value):
+            point.value = point.low = point.high = point.method = None
+            point.quality = "missing"
+            return point
         point.low = point.high = None if self.is_measured else self.value
         point.quality, point.method = (
             ("good", "measured") if self.is_measured else ("estimated", "forecast")
@@ -76,6 +83,8 @@ class Publisher:
         if signal.declared.most_evidence < DECISIVE:  # no policy replaces what only looks odd
             self.threshold = max(self.threshold, DECISIVE)
         self.limits = limits(settings)
+        # The totals in whose stretch something has changed, during the reading that is on the path.
+        self.stale_totals: set[EditSpan] = set()
 
     def raw(self, slot: int) -> float | None:
         """Return what was received for a slot that has no accepted reading."""
@@ -100,6 +109,39 @@ class Publisher:
             return None
         at_rest = self._signal.kind.at_rest(history.slots_in(edit.start, edit.end).start)
         return Edited.of(edit, history.reading(slot), at_rest)
+
+    def overlay(self, slot: int) -> EditSpan | None:
+        """Return the `blank` or `total` that lies over a slot."""
+        history = self._history
+        return history.edits.overlay_at(history.time(slot)) if history.edits.overlays else None
+
+    def overlaid(self, overlay: EditSpan) -> dict[int, float]:
+        """Return what stands for the estimates under an overlay, by slot: NaN under `blank`.
+
+        A total has nothing to say until its stretch has passed, or if it cannot be met.
+        """
+        history, weight = self._history, self._signal.summed_as.unit_energy
+        slots = history.slots_in(overlay.start, overlay.end)
+        held = range(
+            max(slots.start, history.head - history.size + 1), min(slots.stop, history.head + 1)
+        )
+        own = {slot: history.value(slot) for slot in held if self.is_replaceable(slot)}
+        if overlay.value is None:
+            return dict.fromkeys(own, math.nan)
+        known = {slot: value for slot, value in own.items() if value == value}
+        if not (known and weight and held == slots):
+            return {}
+        settled = np.nansum([self.value(slot) for slot in slots if slot not in own])
+        curve, rest = np.array(list(known.values())), overlay.value / weight - float(settled)
+        if rest < 0 <= curve.min():
+            return {}
+        values = add_up_to(curve, rest).clip(*self.limits).tolist()
+        return {slot: float(f"{value:.7g}") for slot, value in zip(known, values, strict=True)}
+
+    def totalled(self, slot: int, value: float, out: Output) -> None:
+        self._history.reopen(slot)
+        point = self.estimated_point(slot, UNKNOWN, "estimated", "forecast")
+        self.publications.point(Edited(value, False, EDITED).onto(point), out)
 
     def value(self, slot: int) -> float:
         """Return what stands for a slot that is not replaceable."""
@@ -232,6 +274,11 @@ class Publisher:
             evidence=_shown(self._history.rejected.evidence(slot), reason) if reason else None,
         )
         edited = self.edited(slot) if self._history.edits.spans else None
+        if overlay := self.overlay(slot):
+            if overlay.action == "total":
+                self.stale_totals.add(overlay)
+            elif method != "measured":
+                edited = edited or Edited(math.nan, False, EDITED)
         return edited.onto(point) if edited else point
 
 

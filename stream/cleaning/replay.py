@@ -157,7 +157,7 @@ class Replayer:
         """Bring the timeline up to the log. The points from `until` on are left as they are."""
         self.timeline.settle(out)
         self.move_base()
-        for edit in self.edits.apply():
+        for edit in self.edits.apply(self.timeline.step):
             if edit.start - self._margin <= self.log.last:
                 self.log.note_change(max(edit.start, self.reach))
         if self.log.changed == math.inf:

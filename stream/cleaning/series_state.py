@@ -81,8 +81,9 @@ class SeriesState:
 
     def watch_edits(self) -> None:
         """Find the next slot that an edit may speak for, since the fast path knows of none."""
-        ahead = self.history.edits.within(self.grid.time(self.history.head), math.inf)
-        times = [*(edit.start for edit in ahead[:1]), *filter(None, [self.next_reset])]
+        edits, now = self.history.edits, self.grid.time(self.history.head)
+        ahead = edits.within(now, math.inf)[:1] + edits.overlays_within(now, math.inf)[:1]
+        times = [*(edit.start for edit in ahead), *filter(None, [self.next_reset])]
         self.edited_from = self.grid.slot(min(times)) - 1 if times else sys.maxsize
 
     @property
@@ -253,6 +254,9 @@ class SeriesState:
     def settle(self, out: Output) -> None:
         """Review and sum up the days that have ended or been revised."""
         self.days.settle(self.gap.start, out)
+        if self.publish.stale_totals:
+            self.repair.meet_totals(out)
+            self.days.settle(self.gap.start, out)
 
     def close(self, out: Output) -> None:
         """End the series. The forecasts of an open gap stay as they were published."""

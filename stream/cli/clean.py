@@ -41,7 +41,11 @@ def register(commands: Commands) -> None:
     add("--jobs", type=number(int, 1, 1024), metavar="N", help="processes (default 1)")
     add("--scheduler", metavar="ADDR", help="of a Dask cluster, such as tcp://127.0.0.1:8786")
     add("--state", type=Path, metavar="DIR", help="carry on from the last run, and write revisions")
-    add("--sink", metavar="URL", help="write the sink's tables in this PostgreSQL database")
+    add(
+        "--sink",
+        metavar="URL",
+        help="write the sink's tables, in PostgreSQL or SQLite",
+    )
 
 
 def clean(arguments: Namespace) -> None:

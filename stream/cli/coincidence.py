@@ -26,6 +26,7 @@ from stream.files.output import check_writable, write_csv
 from stream.files.signals.settings import with_signals
 from stream.files.tables.by_series import read_forecasts, read_groups
 from stream.files.tables.readings import read_readings
+from stream.relations.addressing import addressed
 from stream.settings import Settings, find_timezone
 from stream.timestamps import DAY, HOUR, iso, to_datetime
 
@@ -124,7 +125,8 @@ def _buses(arguments: Namespace, groups: dict[str, str]) -> "Panel":
     settings = load_settings(arguments.config, assets=getattr(arguments, "assets", None))
     with opened(arguments) as table:
         loads = to_loads(read_readings(table))
-    assets, edits = assets_for(settings, table, loads), edits_for(arguments, table)
+    assets = assets_for(settings, table, loads)
+    edits = addressed(edits_for(arguments, table), loads.keys, assets)
     cleaner = FileCleaner(settings, table.signals, LazyInpainter(settings), edits, assets)
     settings = with_signals(assets.over(settings, *loads), table.signals)
     buses = {name: loads[name] for name in assets.counted_once(loads)}

@@ -1,6 +1,7 @@
 """Flags and terminal output that several commands share."""
 
 import argparse
+import getpass
 import math
 import sys
 import time
@@ -65,6 +66,13 @@ def moment(text: str) -> float:
         return parsed if isinstance(parsed, float) else from_datetime(parsed)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def login_name() -> str | None:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return None
 
 
 def add_config(parser: argparse.ArgumentParser) -> None:

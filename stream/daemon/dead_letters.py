@@ -81,6 +81,8 @@ class Cause(Struct):
     partition: int
     offset: int
     latest: str
+    key: str | None  # the start of it
+    content: str | None
 
 
 class Tally:
@@ -89,14 +91,21 @@ class Tally:
     def __init__(self) -> None:
         self._causes: dict[str, Cause] = {}
 
-    def add(self, topic: str, partition: int, offset: int, cause: str) -> None:
+    def add(
+        self, topic: str, partition: int, offset: int, cause: str, message: Message = (None, None)
+    ) -> None:
         cause = cause[:LONGEST_CAUSE].encode(errors="replace").decode()
         general = general_cause(cause)[:LONGEST_SHOWN]
         if general not in self._causes and len(self._causes) >= MOST_CAUSES:
             general = "other causes"
         count = self._causes[general].count + 1 if general in self._causes else 1
         latest = cause[:LONGEST_SHOWN]
-        self._causes[general] = Cause(general, count, topic, partition, offset, latest)
+        key, content = (
+            part[:LONGEST_SHOWN].decode(errors="replace") if part else None for part in message
+        )
+        self._causes[general] = Cause(
+            general, count, topic, partition, offset, latest, key, content
+        )
 
     def causes(self) -> list[Cause]:
         return list(self._causes.values())

@@ -57,14 +57,16 @@ async def publish(out: Result, role: Role, settings: Settings, outbox: Outbox) -
         await send(topic(messages.ALERTS), [(a.source.encode(), encode(a)) for a in out.alerts])
         counts["alerts"] += sum(alert.state == "firing" for alert in out.alerts)
     await send(topic(messages.VERDICTS), out.reports)
+    audits: list[Message] = [(each.series.encode(), encode(each)) for each in out.audits]
+    await outbox.send_if_allowed(topic(messages.AUDIT), audits)
     own = [(source_of(settings, role.name), out.partition, each) for each in out.unusable]
     edits = [(topic(messages.EDITS), each.origin[0], _letter(each)) for each in out.unapplied]
     if refused := own + edits + out.refused:
         letters = [part for at, p, each in refused for part in dead_letters(at, p, *each)]
         await send(topic(messages.DEAD_LETTERS), letters)
         counts["dead_letters"] += len(refused)
-        for source, partition, (offset, _, cause) in refused:
-            role.dead_letters.add(source, partition, offset, cause)
+        for source, partition, (offset, message, cause) in refused:
+            role.dead_letters.add(source, partition, offset, cause, message)
     counts["duplicates"] += out.duplicates + out.blanks
     counts["unknown_flags"] += out.unknown_flags
     counts["corrections"] += out.corrections

@@ -23,11 +23,13 @@ from stream.daemon.roles.notify.alertmanager import read_servers
 from stream.daemon.roles.notify.role import NotifyRole
 from stream.daemon.roles.reconcile import ReconcileRole
 from stream.daemon.roles.relay import RelayRole
+from stream.daemon.roles.sink import SinkRole
 from stream.daemon.roles.soc import SocRole
 from stream.daemon.web.routes import serving
 from stream.daemon.worker import Worker
 from stream.errors import BrokerError, InputError
-from stream.kafka.topics import SINK_SOURCES, prepare_topics
+from stream.kafka.topics import SINK_SOURCES, may_consume, prepare_topics
+from stream.messages import AUDIT
 from stream.models.jit import compiling_beside, is_cache_empty
 from stream.settings import Settings
 
@@ -44,6 +46,7 @@ def run(settings: Settings, reload: Callable[[], Settings] | None = None) -> Non
     sinks = _sinks(settings) if "sink" in settings.roles else []
     _check(settings)
     prepare_topics(settings)
+    sinks += _audit_sinks(settings) if sinks else ()
     # BERT-PIN comes first, so that its process loads torch while the kernels compile here.
     builders: dict[str, Callable[[Settings], Role]] = {
         "inpaint": InpaintRole,
@@ -84,11 +87,14 @@ def _check(settings: Settings) -> None:
 def _sinks(settings: Settings) -> list[Role]:
     if not (url := settings.sink_url):
         raise InputError("The role sink needs sink_url, such as postgresql://user@host/database.")
-    try:
-        from stream.daemon.roles.sink.role import SinkRole
-    except ImportError:
-        raise InputError("The role sink needs an extra: pip install 'gridsieve[sink]'.") from None
     return [SinkRole(topic, url, settings.sink_schema) for topic in SINK_SOURCES]
+
+
+def _audit_sinks(settings: Settings) -> list[Role]:
+    if may_consume(settings, f"sink.{AUDIT}"):
+        return [SinkRole(AUDIT, settings.sink_url or "", settings.sink_schema)]
+    log.warning("%s cannot be read, so the database gets no audit trail", settings.topic(AUDIT))
+    return []
 
 
 def _load_kernels() -> None:

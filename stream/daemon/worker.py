@@ -87,6 +87,10 @@ class Worker:
         return self._partitions.is_ready and self.role.is_ready and not self.failure
 
     @property
+    def silent_broker(self) -> str | None:
+        return None if self._source.is_answered else self._settings.broker
+
+    @property
     def is_healthy(self) -> bool:
         """Say whether the worker is idle or getting on. A stuck one may look alive otherwise."""
         partitions = self._partitions

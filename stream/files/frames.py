@@ -17,6 +17,7 @@ from stream.files.spool import Spool
 from stream.files.tables.assets import load_assets
 from stream.files.tables.table import Table
 from stream.messages import Edit
+from stream.relations.addressing import addressed
 from stream.settings import Settings, find_timezone
 
 if TYPE_CHECKING:
@@ -107,8 +108,9 @@ def _clean(table: Table, job: Job, edits: Sequence[Edit]) -> list[Part]:
     with Spool(table) as spool:
         for warning in unmatched(job.settings, spool.names):
             warnings.warn(warning, stacklevel=3)
-        parts = list(job.clean_all(spool, edits, load_assets(job.settings, table)))
-    unapplied = (cause for part in parts for cause in part.summary.unapplied)
+        edits = addressed(edits, lambda: spool.names, assets := load_assets(job.settings, table))
+        parts = list(job.clean_all(spool, edits, assets))
+    unapplied = (each.describe() for part in parts for each in part.summary.unapplied)
     for cause in (*unapplied, *unknown_series(edits, spool.names)):
         warnings.warn(cause, stacklevel=3)
     return parts

@@ -25,6 +25,7 @@ from stream.snapshots import Snapshot, pack, unpack
 from stream.timestamps import to_datetime
 
 HISTORY_VERSION = 1
+TEXTS = ("by", "note", "id", "match", "under")  # of an edit
 LARGEST_STATE = 16 << 20  # bytes; a series' state is under a twentieth of that
 SEARCHED = (2000, 100_000)  # the latest points of a partition, among which a name is looked for
 
@@ -39,10 +40,11 @@ def decode_edit(payload: bytes | None) -> Edit:
         for name in ("start", "end")
         if name == "start" or body.get(name) is not None
     }
-    fields |= {name: str(body[name]) for name in ("by", "note") if body.get(name) is not None}
+    fields |= {name: str(body[name]) for name in TEXTS if body.get(name) is not None}
     value = decoding.number_of(body.get("value"), "value")
     action: Any = str(body.get("action"))[:40]
-    return Edit(decoding.name_of(body, "series"), action, value=value, **fields)
+    is_wide = (fields.get("match") or fields.get("under")) and not body.get("series")
+    return Edit("" if is_wide else decoding.name_of(body, "series"), action, value=value, **fields)
 
 
 def send_edits(broker: Broker, edits: Iterable[Edit]) -> None:
@@ -51,7 +53,7 @@ def send_edits(broker: Broker, edits: Iterable[Edit]) -> None:
     create_topics(settings, [topic := settings.topic(messages.EDITS)])
     with Sender(settings) as sender:
         for edit in edits:
-            sender.send(topic, edit.series, encode(edit))
+            sender.send(topic, edit.subject, encode(edit.identified()))
 
 
 def read_edits(broker: Broker) -> list[Edit]:

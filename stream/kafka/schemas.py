@@ -21,6 +21,7 @@ OUTPUTS = {
     messages.SOC: messages.Estimate,
     messages.ALERTS: messages.Alert,
     messages.EDITS: messages.Edit,
+    messages.AUDIT: messages.Audit,
     messages.HISTORY: messages.BackfillSnapshot,
     messages.DEAD_LETTERS: messages.DeadLetter,
 }
@@ -50,6 +51,7 @@ def schemas() -> dict[str, dict[str, Any]]:
             "Tick", {"fleet": _NAME, "ts": _TIME} | fields, ["fleet", "ts"]
         ),
     } | {topic: msgspec.json.schema(kind) for topic, kind in OUTPUTS.items()}
+    found[messages.EDITS]["$defs"]["Edit"]["required"].remove("series")  # for match, or under
     dialect = "https://json-schema.org/draft/2020-12/schema"
     return {topic: {"$schema": dialect, "title": topic} | body for topic, body in found.items()}
 

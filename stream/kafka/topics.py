@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager, suppress
 
 from kafka import KafkaAdminClient
 from kafka.admin import ConfigResource
-from kafka.errors import AuthorizationError, TopicAlreadyExistsError
+from kafka.errors import AuthorizationError, CoordinatorNotAvailableError, TopicAlreadyExistsError
 
 from stream import messages
 from stream.errors import BrokerError, InputError
@@ -102,6 +102,24 @@ def prepare_topics(settings: Settings) -> None:
                 _check_changelog(changelog, _configs(admin, changelog))
 
 
+def may_consume(settings: Settings, worker: str) -> bool:
+    """Say whether this login may see a worker's topic and group, as an older one may not."""
+    with _admin(settings) as admin:
+        try:
+            if admin:
+                admin.list_group_offsets(settings.topic(f"gridsieve.{worker}"))
+        except AuthorizationError:
+            return False
+        except CoordinatorNotAvailableError:  # of a new cluster, which checks the right first
+            pass
+    return may_see(settings, source_of(settings, worker))
+
+
+def may_see(settings: Settings, topic: str) -> bool:
+    with _admin(settings) as admin:
+        return not admin or topic in admin.list_topics()
+
+
 def tombstone_seconds(settings: Settings, topic: str) -> float:
     """Return how long a compacted topic shows that a record was deleted."""
     with _admin(settings) as admin:
@@ -170,7 +188,7 @@ def _create(admin: KafkaAdminClient, settings: Settings, name: str, existing: se
         "num_partitions": settings.partitions,
         "replication_factor": settings.replication or -1,
     }
-    if name == messages.EDITS:  # the audit trail
+    if name in (messages.EDITS, messages.AUDIT):
         topic["configs"] = {"retention.ms": "-1", "retention.bytes": "-1"}
     for role, changelog in CHANGELOGS.items():
         if name == changelog:

@@ -26,6 +26,7 @@ class Asset(Struct, frozen=True, gc=False):
     end: float = math.inf
     settings: tuple[tuple[str, Any], ...] = ()
     line: int = 0
+    labels: tuple[tuple[str, str], ...] = ()  # only the console reads them
 
 
 class RowError(InputError):

@@ -19,7 +19,7 @@ class Regrouping:
     """A message's channels are one group too, if `reconcile` is asked for or there is a table."""
 
     def __init__(self, settings: Settings, assets: Assets) -> None:
-        self._assets, self._groups = assets, assets.groups
+        self.assets, self._groups = assets, assets.groups
         has_channels = any(len(each.channels) > 1 for each in (settings.input, *settings.inputs))
         self._by_meter = has_channels and bool(settings.assets or "reconcile" in settings.roles)
 
@@ -28,7 +28,7 @@ class Regrouping:
 
     def place_of(self, name: str, settings: Settings) -> tuple[SeriesSettings, str | None]:
         """Return a series' settings with its cells, and its group."""
-        return self._assets.settings_of(name, settings.for_series(name)), self.group_of(name)
+        return self.assets.settings_of(name, settings.for_series(name)), self.group_of(name)
 
     def messages(
         self, out: Output, about: Callable[[str], About | None] | None = None
@@ -46,7 +46,7 @@ class Regrouping:
                 group = self.group_of(name)
                 found[name] = own = Report(VERSION, group, name) if group else None
                 if own and about:
-                    rows = self._assets.rows.get(name, ())
+                    rows = self.assets.rows.get(name, ())
                     own.about, own.assets = about(name), [replace(r, settings=()) for r in rows]
             return found[name]
 

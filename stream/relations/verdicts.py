@@ -77,7 +77,7 @@ class Verdicts:
         self.is_good = self._has(0, "good")
         self.is_measured = self._has(1, "measured")
         # The operator has the last word. What was only rejected is still to be estimated.
-        self.is_edited = self.has_reason(*EDITS) & self._has(1, "measured", "forecast")
+        self.is_edited: Bools = self.has_reason(*EDITS) & (self.is_measured | ~(low < high))
         self.is_open = ~(self.is_measured | self.is_edited)  # the cleaner's estimate, or missing
         is_possible = (about.limits[0] <= self.raw) & (self.raw <= about.limits[1])
         self.is_restorable = self.has_reason(*RESTORABLE) & is_possible

@@ -7,7 +7,7 @@ import psycopg
 from msgspec.structs import astuple, replace
 
 from stream import messages
-from stream.daemon.roles.sink.tables import POINTS
+from stream.database.tables import POINTS
 from stream.messages import point_json
 from tests.benchmarks.daemon import started
 from tests.benchmarks.workload import Workload, cpu_seconds

@@ -26,7 +26,9 @@ def role_with(values, **settings):
 
 
 def status(role):
-    return status_of([SimpleNamespace(role=role, is_healthy=True, is_ready=True, backlog=0)])
+    return status_of(
+        [SimpleNamespace(role=role, is_healthy=True, is_ready=True, backlog=0, silent_broker=None)]
+    )
 
 
 @pytest.mark.parametrize(

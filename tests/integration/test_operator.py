@@ -52,7 +52,9 @@ def test_edits_give_a_files_winners_and_are_applied_once_whatever_dies(rig, grid
     rig.until(matches)
 
     at = ["--start", iso(ahead[1].start), *rig.flags]
-    gridsieve("edit", "feeder", "set", "--value", 5, "--note", "by hand", *at)
+    said = gridsieve("edit", "feeder", "set", "--value", 5, "--note", "by hand", "--wait", 60, *at)
+    assert said.err.strip().endswith("and is 1.25.")
+    at += "--wait", 0
     rig.until(lambda: standing(rig)[NOON - 9].value, 5)
     revision = standing(rig)[NOON - 9].revision
     rig.listen(1.5)  # a checkpoint has it in the journal
@@ -99,7 +101,8 @@ def test_backfill_mends_what_a_series_has_forgotten_and_sighup_changes_its_setti
 
     # The history overlaps readings that the series no longer remembers, and has their gap.
     history = write_readings(tmp_path / "history.csv", whole[:1200])
-    gridsieve("edit", "feeder", "reject", "--start", iso(edit("keep", 1050).start), *rig.flags)
+    too_old = "reject", "--start", iso(edit("keep", 1050).start), "--wait", 60, *rig.flags
+    assert "remembers nothing" in gridsieve("edit", "feeder", *too_old, status=2).err
     assert "published 1,007 points" in gridsieve("backfill", history, *rig.flags).err
     assert "published 0 points" in gridsieve("backfill", history, *rig.flags).err
     rig.listen()

@@ -14,10 +14,12 @@ import pytest
 from msgspec.structs import astuple, replace
 
 from stream import messages
-from stream.daemon.roles.sink import database as sink
-from stream.daemon.roles.sink.role import SinkRole
-from stream.daemon.roles.sink.tables import TABLES
+from stream.daemon.roles.sink import SinkRole
 from stream.daemon.run import _sinks
+from stream.database import writer as sink
+from stream.database.connecting import writer_for
+from stream.database.tables import TABLES
+from stream.database.writer import AwayError
 from stream.errors import StateError
 from stream.kafka.sender import Sender
 from stream.messages import Alert, Candidate, Point, encode, point_json
@@ -93,7 +95,7 @@ def values(database):
 
 
 def table_of(database, topic=messages.CLEAN):
-    return closing(sink.Database(database.url, "gridsieve", TABLES[topic]))
+    return closing(writer_for(database.url, "gridsieve", TABLES[topic]))
 
 
 @pytest.mark.parametrize(
@@ -138,7 +140,7 @@ def test_a_time_that_the_server_cannot_read_is_a_dead_letter(database):
 def test_rows_wait_while_every_row_is_refused(either, when):
     write(either, messages.CLEAN, [point(1.0)])
     trigger(either, "true", "RAISE check_violation", when)
-    with table_of(either) as table, pytest.raises(sink.AwayError):
+    with table_of(either) as table, pytest.raises(AwayError):
         table.write([point(2.0, minute=1), point(3.0, minute=2)])
 
 
@@ -153,7 +155,7 @@ def test_rows_wait_for_their_months_partition(either, monkeypatch):
     )
     batch = [point(1.0), point(2.0, minute=40 * 1440)]
     with table_of(either) as table:
-        with pytest.raises(sink.AwayError):
+        with pytest.raises(AwayError):
             table.write(batch, partition=0)
         assert (table.write([point(3.0, minute=1)], partition=1), table.is_ready) == ({}, False)
         either.query(month.format(4, "MAXVALUE"))
@@ -166,7 +168,7 @@ def test_a_row_waits_for_its_lock(database):
     impatient = Database(f"{database.url}?options=-clock_timeout%3D20")
     with psycopg.connect(database.url) as holder, table_of(impatient) as table:
         holder.execute("SELECT * FROM gridsieve.points FOR UPDATE")
-        with pytest.raises(sink.AwayError):
+        with pytest.raises(AwayError):
             table.write([point(2.0, revision=2)])
 
 
@@ -177,7 +179,7 @@ def test_rows_wait_through_the_stop_before_a_wraparound(caplog):
         server.run_out_of_transaction_ids()
         for topic, message in (messages.CLEAN, second), (messages.SOC, replace(first, fleet="b")):
             with table_of(database, topic) as table:
-                with pytest.raises(sink.AwayError):
+                with pytest.raises(AwayError):
                     table.write([message])
                 assert not table.is_ready
     assert caplog.text.count("wraparound") == 2
@@ -221,19 +223,19 @@ def test_stored_tables_are_written_with_no_right_to_create_and_newer_ones_refuse
     ):
         assert write(writer, topic, batch) == []
         assert database.query(f"SELECT count(*) FROM gridsieve.{table}") == [(1 + len(batch),)]
-    database.query("UPDATE gridsieve.schema_version SET version = 3")
-    with pytest.raises(StateError, match="are of version 3"):
+    database.query("UPDATE gridsieve.schema_version SET version = 4")
+    with pytest.raises(StateError, match="are of version 4"):
         write(writer, messages.CLEAN, [point(1.0)])
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_estimates_keep_their_rows_and_take_the_offers(database, version):
     database.query((ROOT / f"tests/stored/sink-{version}/tables.sql").read_text())
     new = replace(estimate(ticks(1)).estimates[0], min_kw=20.0, max_kw=700.0)
     assert write(database, messages.SOC, [new]) == []
     rows = database.query("SELECT * FROM gridsieve.estimates ORDER BY fleet")
     assert (rows[0], rows[1][0]) == (astuple(new), "old")
-    assert database.query("SELECT version FROM gridsieve.schema_version") == [(2,)]
+    assert database.query("SELECT version FROM gridsieve.schema_version") == [(3,)]
 
 
 def test_grafana_reads_raw_against_cleaned_with_its_own_login(database):
@@ -278,8 +280,6 @@ def test_the_sink_names_the_setting_and_the_extra_that_it_lacks(monkeypatch):
     with pytest.raises(ValueError, match="needs sink_url"):
         _sinks(Settings())
     monkeypatch.setitem(sys.modules, "psycopg", None)
-    for module in ("role", "database"):
-        monkeypatch.delitem(sys.modules, f"stream.daemon.roles.sink.{module}")
     with pytest.raises(ValueError, match=r"gridsieve\[sink]"):
         _sinks(Settings(sink_url="postgresql:///d"))
 

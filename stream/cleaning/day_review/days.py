@@ -218,6 +218,12 @@ class Days:
     def _tally(self, day: int, open_from: int | None, until: float = math.inf) -> Tally:
         history, ledger, slots = self._history, self._ledger, self._calendar.slots(day)
         start, stop = max(slots.start, ledger.since), int(min(slots.stop, history.head + 1, until))
+        tally = self.tally_of(start, stop, open_from)
+        return ledger.carried[1] + tally if ledger.carried and ledger.carried[0] == day else tally
+
+    def tally_of(self, start: int, stop: int, open_from: int | None = None) -> Tally:
+        """Sum up the slots from `start` up to `stop`, as far back as the history goes."""
+        history = self._history
         start = min(max(start, history.head - history.size + 1), stop)
         values = history.span(start, stop)
         measured = history.measured(start, stop)
@@ -229,6 +235,10 @@ class Days:
             if edited := self._publish.edited(slot):
                 values[slot - start], measured[slot - start], _ = edited
                 is_final[slot - start] = True
+        for overlay in history.edits.overlays_within(history.time(start), history.time(stop)):
+            for slot, value in self._publish.overlaid(overlay).items():
+                if start <= slot < stop:
+                    values[slot - start] = value
         kept = int(np.count_nonzero(measured))
         counts, known = Counts(good=kept - suspect, suspect=suspect), values
         if kept < len(values):
@@ -250,7 +260,7 @@ class Days:
             tally.peak = tally.others and tally.others[0]
             if kept < len(values):
                 self._note_asked(tally, start, values, own)
-        return ledger.carried[1] + tally if ledger.carried and ledger.carried[0] == day else tally
+        return tally
 
     def _note_asked(self, tally: Tally, start: int, values: Floats, is_estimated: Bools) -> None:
         grid = self._history.grid

@@ -39,6 +39,8 @@ def run_periodic_tasks(state: SeriesState, slot: int, out: Output) -> None:
     if slot >= schedule.audit:
         audit(state, slot, out)
     schedule.plan(state.repair.attend(slot, out))
+    if state.publish.stale_totals:
+        state.repair.meet_totals(out)
     if state.suspects.jump is not None and not state.kind.never_falls:
         began, jump = state.suspects.jump
         settled = began + max(2 * longest_burst(state.grid), state.grid.slots(HOUR))

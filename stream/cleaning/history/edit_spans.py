@@ -40,41 +40,73 @@ class EditSpan(Struct, frozen=True, array_like=True):
         return OUTAGE if self.action == "outage" else EDITED
 
 
+def _overlap(spans: list[EditSpan], start: float, end: float) -> slice:
+    first = bisect_right(spans, start, key=_END)
+    return slice(first, bisect_left(spans, end, first, key=_START))
+
+
+def _at(spans: list[EditSpan], time: float) -> EditSpan | None:
+    place = bisect_right(spans, time, key=_END)
+    return next((r for r in spans[place : place + 1] if r.start <= time), None)
+
+
+def _lay(spans: list[EditSpan], edit: EditSpan) -> None:
+    """Put an edit in place of all that others say of its stretch. A part of a total is no total."""
+    overlap = _overlap(spans, edit.start, edit.end)
+    old = [r for r in spans[overlap] if r.action != "total"]
+    before = [replace(r, end=edit.start) for r in old[:1] if r.start < edit.start]
+    after = [replace(r, start=edit.end) for r in old[-1:] if r.end > edit.end]
+    spans[overlap] = before + [edit] * (edit.action != "undo") + after
+
+
 class EditSpans(Struct):
-    spans: list[EditSpan] = field(default_factory=list)  # in order, and apart
-    resets: list[float] = field(default_factory=list)  # in order
+    """Each list is in order, and its stretches are apart. Only `undo` reaches into all."""
+
+    spans: list[EditSpan] = field(default_factory=list)  # what is said of readings
+    overlays: list[EditSpan] = field(default_factory=list)  # and of estimates: blank, or total
+    accepted: list[EditSpan] = field(default_factory=list)
+    resets: list[float] = field(default_factory=list)
 
     @classmethod
     def of(cls, edits: Iterable[EditSpan], step: int | None) -> Self:
         spans = cls()
         for edit in edits:
-            spans._add(edit, *edit.stretch(step))
+            start, end = edit.stretch(step)
+            spans._add(replace(edit, start=start, end=end))
         return spans
 
-    def _add(self, edit: EditSpan, start: float, end: float) -> None:
-        """Take an edit, in place of all that earlier ones say of its stretch."""
+    def _add(self, edit: EditSpan) -> None:
         if edit.action == "reset":
-            self.resets = sorted({*self.resets, start})
-            return
-        overlap = self._overlap(start, end)
-        old, own = self.spans[overlap], [replace(edit, start=start, end=end)]
-        if edit.action == "undo":
-            self.resets, own = [time for time in self.resets if not start <= time < end], []
-        before = [replace(r, end=start) for r in old[:1] if r.start < start]
-        after = [replace(r, start=end) for r in old[-1:] if r.end > end]
-        self.spans[overlap] = before + own + after
-
-    def _overlap(self, start: float, end: float) -> slice:
-        first = bisect_right(self.spans, start, key=_END)
-        return slice(first, bisect_left(self.spans, end, first, key=_START))
+            self.resets = sorted({*self.resets, edit.start})
+        elif edit.action == "undo":
+            self.resets = [time for time in self.resets if not edit.start <= time < edit.end]
+            for layer in (self.spans, self.overlays, self.accepted):
+                _lay(layer, edit)
+        else:
+            layers = {"blank": self.overlays, "total": self.overlays, "accept": self.accepted}
+            _lay(layers.get(edit.action, self.spans), edit)
 
     def at(self, time: float) -> EditSpan | None:
-        place = bisect_right(self.spans, time, key=_END)
-        return next((r for r in self.spans[place : place + 1] if r.start <= time), None)
+        return _at(self.spans, time)
+
+    def overlay_at(self, time: float) -> EditSpan | None:
+        return _at(self.overlays, time)
 
     def within(self, start: float, end: float) -> list[EditSpan]:
-        """Return those that overlap a stretch."""
-        return self.spans[self._overlap(start, end)]
+        """Return the edits of readings that overlap a stretch."""
+        return self.spans[_overlap(self.spans, start, end)]
+
+    def overlays_within(self, start: float, end: float) -> list[EditSpan]:
+        return self.overlays[_overlap(self.overlays, start, end)]
+
+    def all_within(self, start: float, end: float) -> list[EditSpan]:
+        resets = [EditSpan(time, time, "reset") for time in self.resets if start <= time < end]
+        accepted = self.accepted[_overlap(self.accepted, start, end)]
+        return self.within(start, end) + self.overlays_within(start, end) + accepted + resets
+
+    def is_alike(self, other: Self) -> bool:
+        """Say whether both give the same points."""
+        return replace(self, accepted=[]) == replace(other, accepted=[])
 
     def reset_after(self, time: float) -> float | None:
         return next(iter(self.resets[bisect_right(self.resets, time) :]), None)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from msgspec import Struct, field
 
 from stream.cleaning.history.edit_spans import EditSpan, EditSpans
-from stream.messages import Edit
+from stream.messages import Audit, Edit
 from stream.output import Place
 from stream.snapshots import pack, unpack
 
@@ -20,6 +20,7 @@ class _Memory(Struct):
     edits: list[EditSpan] = field(default_factory=list)
     applied: int = 0  # so many of them; the others wait for a replay
     unchecked: list[Unchecked] = field(default_factory=list)
+    audits: list[Audit] = field(default_factory=list)  # that wait for the replay's outcome
 
 
 class EditLog:
@@ -42,7 +43,7 @@ class EditLog:
     def covers(self, edit: Edit, step: int | None) -> bool:
         """Say whether any edit so far applies to the stretch of this one."""
         spans, (start, end) = EditSpans.of(self.edits, step), EditSpan.of(edit).stretch(step)
-        return bool(spans.within(start, end)) or any(start <= t < end for t in spans.resets)
+        return bool(spans.all_within(start, end))
 
     def add(self, edit: Edit, origin: Place | None) -> None:
         """Without an `origin` nobody is told if it comes to nothing."""
@@ -51,12 +52,20 @@ class EditLog:
         if origin is not None:
             memory.unchecked.append(Unchecked(edit, origin))
 
-    def apply(self) -> list[EditSpan]:
-        """Let the edits that have waited count from now on, and return them."""
-        memory = self._memory
+    def apply(self, step: int | None) -> list[EditSpan]:
+        """Let the edits that have waited count from now on. Return those that may change points."""
+        memory, before = self._memory, self.spans(step)
         new, memory.applied = memory.edits[memory.applied :], len(memory.edits)
         self._spans = None if new else self._spans
-        return new
+        is_alike = not new or self.spans(step).is_alike(before)
+        return [] if is_alike else [edit for edit in new if edit.action != "accept"]
+
+    def await_outcome(self, audit: Audit) -> None:
+        self._memory.audits.append(audit)
+
+    def take_audits(self) -> list[Audit]:
+        audits, self._memory.audits = self._memory.audits, []
+        return audits
 
     @property
     def next_check(self) -> float:

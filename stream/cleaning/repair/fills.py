@@ -1,9 +1,13 @@
 """Mend a series' gaps: a first fill at once, and a better one when more readings have followed."""
 
 import math
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
+from msgspec.structs import replace
 
+from stream.cleaning.history.edit_spans import EDITED
 from stream.cleaning.history.history import History
 from stream.cleaning.publisher import UNKNOWN, Publisher
 from stream.cleaning.signals.kinds import Signal
@@ -147,13 +151,17 @@ class GapRepair:
     def _finish(self, start: int, stop: int, total: float | None, out: Output) -> None:
         """Now that more readings follow a gap, fill it again or ask BERT-PIN to."""
         history = self._history
-        is_anchored = not math.isnan(history.value(start - 1) + history.value(stop))
-        if not is_anchored or stop - start > longest_fill(history):
+        if not self._is_fillable(start, stop):
             return
         if self.is_long(stop - start):
-            self._request(start, stop, total, out)
+            self._ask_around_overlays(range(start, stop), total, out)
         elif history.head >= stop + blend.TRAIL - 1 and history.all_measured(stop, stop + 2):
             self._publish_fill(start, *self._blend(start, stop, blend.TRAIL), total, out)
+
+    def _is_fillable(self, start: int, stop: int) -> bool:
+        history = self._history
+        is_anchored = not math.isnan(history.value(start - 1) + history.value(stop))
+        return is_anchored and stop - start <= longest_fill(history)
 
     def _adding_up(self, start: int, curve: Floats, total: float) -> Floats:
         slots = range(start, start + len(curve))
@@ -213,12 +221,52 @@ class GapRepair:
         for gap in self._waiting:
             self._finish(*gap, out)
         self._waiting.clear()
+        self.meet_totals(out)
 
-    def _request(self, start: int, stop: int, total: float | None, out: Output) -> None:
+    def _ask_around_overlays(self, slots: range, total: float | None, out: Output) -> None:
+        publish = self._publish
+        overlays = {s: publish.overlay(s) for s in slots if publish.is_replaceable(s)}
+        publish.stale_totals |= {r for r in overlays.values() if r and r.action == "total"}
+        if total is not None:
+            total -= self._settled_sum(slots)
+            total -= sum(self._history.value(slot) for slot, over in overlays.items() if over)
+        if reasons := {slot: publish.reason(slot) for slot, over in overlays.items() if not over}:
+            self._ask(self._request(slots, reasons, total), slots, out)
+
+    def meet_totals(self, out: Output) -> None:
+        """Stretch the estimates under each `total` whose points have changed."""
+        publish = self._publish
+        for overlay in sorted(publish.stale_totals, key=attrgetter("start")):
+            for slot, value in (values := publish.overlaid(overlay)).items():
+                publish.totalled(slot, value, out)
+            for gap, own in groupby(values, self._finished_long_gap_at):
+                if gap:
+                    reasons = dict.fromkeys(own, EDITED)
+                    request = self._request(gap, reasons, sum(map(values.__getitem__, reasons)))
+                    self._ask(replace(request, is_exact=True, evidence=[]), gap, out)
+        publish.stale_totals.clear()
+
+    def _finished_long_gap_at(self, slot: int) -> range | None:
+        history, reach = self._history, longest_fill(self._history) + 1
+        first = max(slot - reach, history.head - history.size + 1)
+        places = first + np.flatnonzero(
+            history.measured(first, min(slot + reach, history.head + 1))
+        )
+        before, after = places[places < slot], places[places > slot]
+        if not (len(before) and len(after)) or any(g[0] <= slot < g[1] for g in self._waiting):
+            return None
+        gap = range(int(before[-1]) + 1, int(after[0]))
+        return gap if self.is_long(len(gap)) and self._is_fillable(gap.start, gap.stop) else None
+
+    def _ask(self, request: GapRequest, slots: range, out: Output) -> None:
+        self._publish.publications.request(request, out)
+        for slot in slots:
+            self._history.reopen(slot)
+
+    def _request(self, slots: range, reasons: dict[int, str], total: float | None) -> GapRequest:
+        """Return a request for those slots of a gap that have `reasons`."""
         history, publish, grid = self._history, self._publish, self._grid
-        slots = range(start, stop)
-        if not any(map(publish.is_replaceable, slots)):
-            return
+        start, stop = slots.start, slots.stop
         end = min(stop + context_after(len(slots), grid.step), history.head + 1)
         values, weather, before = history.context(start, end)
         # Nearby estimates are no evidence. Older ones stay, to keep their days usable.
@@ -226,25 +274,22 @@ class GapRepair:
             if not history.is_measured(slot) and slot not in (start - 1, stop):
                 values[before + slot - start] = np.nan
         least, most = publish.limits
-        request = GapRequest(
+        return GapRequest(
             version=REQUEST_VERSION,
             series=publish.series,
             ts=to_datetime(grid.time(start)),
             step=grid.step,
             revision=0,
             raws=[publish.raw(slot) for slot in slots],
-            reasons=[publish.reason(s) if publish.is_replaceable(s) else None for s in slots],
+            reasons=list(map(reasons.get, slots)),
             before=before,
             values=values.astype("<f4").tobytes(),
             temperature=b"" if np.isnan(weather).all() else weather.astype("<f4").tobytes(),
             min=max(least, 0.0) if self._model[0]["negative"] == 0 and most > 0 else least,
             max=most,
-            total=None if total is None else total - self._settled_sum(slots),
+            total=total,
             evidence=[publish.evidence(slot) for slot in slots],
         )
-        publish.publications.request(request, out)
-        for slot in slots:
-            history.reopen(slot)
 
     def snapshot(self) -> Snapshot:
         return {"blends": self._blends.tobytes(), "waiting": pack(self._waiting)}

@@ -60,6 +60,8 @@ def _points(request: GapRequest, bands: Floats, top: Candidates | None) -> list[
             add_up_to(row[wanted].clip(request.min), request.total) - row[wanted] for row in rows
         ]
         rows[:, wanted] += [shifts[1], shifts[1], shifts[1], *shifts[3:]]
+    if request.is_exact:
+        rows[[0, 2]] = rows[1]
     rows = rows.clip(request.min, request.max)
     rows = rows.round(6 - int(np.floor(np.log10(np.abs(rows[:3]).max() or 1.0))))
     chances = [] if top is None else top.probabilities.round(4).tolist()

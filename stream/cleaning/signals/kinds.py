@@ -99,6 +99,7 @@ class Power:
     is_differenced = False  # its points are the advances between its readings
     is_interval = False  # a reading is the amount of its own step, however long that is
     never_falls = False
+    has_energy = is_additive = True
     most_evidence = math.inf  # against a reading that only looks odd
     accounts: Accounts | None = None  # of a register's readings
 
@@ -127,6 +128,11 @@ class Power:
         """Take it that nothing has flowed since the last reading."""
         if self.accounts:
             self.accounts.stood_until(slot)
+
+    @property
+    def unit_energy(self) -> float | None:
+        """That of a point whose value is 1, if a stretch's energy is a sum over its points."""
+        return self.energy(0, np.ones(1)) if self.is_additive else None
 
     def energy(self, start: int, values: Floats) -> float:
         return float(values.sum()) * (self._history.grid.step / HOUR)
@@ -167,6 +173,7 @@ class Power:
 
 class Level(Power):
     name = "level"
+    has_energy = is_additive = False
 
 
 class Energy(Power):
@@ -180,7 +187,7 @@ class Energy(Power):
 class RunningTotal(Power):
     """A register that nobody declared. It keeps its own readings, and its accounts judge them."""
 
-    name, never_falls = "register", True
+    name, never_falls, is_additive = "register", True, False
     accounts: Accounts
 
     def __init__(self, settings: SeriesSettings, history: History) -> None:

@@ -5,8 +5,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+from stream.database.direct import Database
+from stream.database.tables import ALERTS, AUDIT, DAYS, POINTS
 from stream.errors import InputError
 from stream.files import results
 from stream.files.batch.job import Job, Part
@@ -17,9 +19,6 @@ from stream.files.tables.table import Table
 from stream.messages import encode
 from stream.output import Refusal
 from stream.revisions import standing
-
-if TYPE_CHECKING:
-    from stream.daemon.roles.sink.direct import DirectSink
 
 
 class Outputs:
@@ -41,7 +40,7 @@ class Outputs:
             for folder in filter(Path.is_dir, inputs):
                 if path.resolve().is_relative_to(folder.resolve()):
                     raise InputError(f"{path} is in {folder}, so a later run would read it.")
-        self._sink: DirectSink | None = None
+        self._sink: Database | None = None
         self._report: Report | None = None
         self._files: dict[str, Any] = {}
 
@@ -55,13 +54,10 @@ class Outputs:
         """A run that is repeated has nothing new, and must not empty what it wrote before."""
         self.paths = {name: path for name, path in self.paths.items() if not path.exists()}
 
-    def connect(self, stack: ExitStack, url: str, schema: str) -> None:
-        try:
-            from stream.daemon.roles.sink.direct import DirectSink
-        except ModuleNotFoundError:
-            raise InputError("--sink needs an extra: pip install 'gridsieve[sink]'.") from None
-        self._sink = stack.enter_context(closing(DirectSink(url, schema)))
-        self._sink.check()
+    def connect(self, stack: ExitStack, url: str, schema: str) -> Database:
+        self._sink = stack.enter_context(closing(Database(url, schema)))
+        self._sink.prepare(POINTS, DAYS, ALERTS, AUDIT)
+        return self._sink
 
     def open(self, stack: ExitStack, job: Job, table: Table, run: int | None) -> None:
         """`run` counts those that carry on from states. Each adds its own files to a folder."""

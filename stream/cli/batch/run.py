@@ -8,6 +8,7 @@ from pathlib import Path
 from stream.cleaning.offline import unknown_series
 from stream.cli.batch import inputs
 from stream.cli.batch.outputs import Outputs
+from stream.cli.batch.stored_edits import StoredEdits
 from stream.cli.common import listed, progress, say
 from stream.cli.witnesses import assets_for, edits_for
 from stream.configuration import load_settings
@@ -24,6 +25,7 @@ from stream.files.signals.settings import unmatched
 from stream.files.spool import Spool
 from stream.messages import Edit
 from stream.models.jit import compiling_beside
+from stream.relations.addressing import addressed
 from stream.relations.assets import Assets
 from stream.settings import Settings
 
@@ -43,16 +45,24 @@ def run(arguments: Namespace) -> None:
     job = _job(arguments, settings, outputs)
     with ExitStack() as stack:  # the states are first in, and so are committed last
         states = stack.enter_context(carrying_on(arguments.state)) if arguments.state else None
+        stored = None
         if arguments.sink:
-            outputs.connect(stack, arguments.sink, settings.sink_schema)
+            stored = StoredEdits(outputs.connect(stack, arguments.sink, settings.sink_schema))
         stack.enter_context(compiling_beside("stream.cleaning.warm_up", "later"))
         workers, spool = _workers(arguments, stack), stack.enter_context(Spool())
         new = inputs.new_files(files, states) if states else files
         table = inputs.read(arguments, new, spool) or inputs.open_table(arguments, files[0])
         edits, names = edits_for(arguments, table), spool.names
         assets = assets_for(settings, table, names)
+        edits = addressed(
+            edits + (stored.edits if stored else []),
+            lambda: dict.fromkeys([*spool.names, *(states.names() if states else ())]),
+            assets,
+        )
         if states:
             edits = inputs.new_edits(edits, set(names), states)
+        if stored:
+            edits = stored.begin(edits)
         if len(new) < len(files):
             say(f"Passed over {len(files) - len(new):,} files that an earlier run has taken.")
         for warning in unmatched(settings, names) if names else ():
@@ -67,6 +77,11 @@ def run(arguments: Namespace) -> None:
             if states:
                 states.put(part.stored)
         outputs.finish(summary.refusals)
+        if stored:
+            refusals = list(stored.conclude(set(names), summary.unapplied, settings, assets))
+            summary.unapplied.clear()
+        else:
+            refusals = list(unknown_series(edits, set(names)))
     where = " and ".join(
         filter(None, [str(arguments.output or ""), arguments.sink and "the database"])
     )
@@ -77,7 +92,7 @@ def run(arguments: Namespace) -> None:
     )
     for line in summary.lines(arguments.refused):
         say(line)
-    for cause in unknown_series(edits, set(names)):
+    for cause in refusals:
         say(f"{cause}.")
 
 

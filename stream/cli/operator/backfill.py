@@ -52,6 +52,7 @@ def backfill(arguments: Namespace) -> None:
     from stream.kafka.edits import backfill_json, read_edits
     from stream.kafka.sender import Sender
     from stream.kafka.topics import create_topics
+    from stream.relations.addressing import addressed
     from stream.relations.regrouping import Regrouping
     from stream.relations.verdicts import About
 
@@ -73,6 +74,7 @@ def backfill(arguments: Namespace) -> None:
         edits, sender = read_edits(settings), stack.enter_context(Sender(settings))
         show = stack.enter_context(progress("Cleaning"))
         related = Regrouping(settings, assets := assets_for(settings, table, spool.names))
+        edits = addressed(edits, lambda: spool.names, assets)
         for name, points, days in _published(settings, spool.names):
             own = with_signals(assets.over(settings, name), table.signals, only=name)
             cleaner = Cleaner(name, own.for_series(name))

@@ -192,6 +192,13 @@ class InputTopic:
         heard = min((state.heard for state in states), default=self._heard)
         return waiting if waiting or time.time() - heard < HEARD_SECONDS else None
 
+    @property
+    def is_answered(self) -> bool:
+        """Say whether any broker has been heard from lately, or has left work in hand."""
+        heard = (self._reader.fetched(self._place(partition)).heard for partition in self._feeds)
+        is_busy = any(feed.in_hand for feed in self._feeds.values())
+        return is_busy or time.time() - max([self._heard, *heard]) < HEARD_SECONDS
+
     def is_idle(self, partitions: Iterable[int]) -> bool:
         """Say whether all that had arrived on them a moment ago has been processed."""
         since, feeds = time.time() - IDLE_SECONDS, self._feeds

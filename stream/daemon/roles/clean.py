@@ -10,6 +10,7 @@ from stream.cleaning.history.edit_spans import OUTAGE
 from stream.cleaning.log.reading_rows import as_rows
 from stream.daemon.contract import SLICE_SECONDS, Record, Result
 from stream.daemon.roles.edits.applying import Edits, apply_edit
+from stream.daemon.roles.edits.inbox import Inbox
 from stream.daemon.roles.intake import Intake
 from stream.daemon.roles.recent_faults import recent_faults
 from stream.daemon.roles.stateful import StatefulRole
@@ -38,8 +39,12 @@ class CleanRole(StatefulRole[Cleaner, Reading]):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings, source := settings.input)
-        self.name_of, self.edits = attrgetter("series"), Edits(settings)
-        self.edited = self.edits.inbox.due
+        inbox = Inbox(lambda: self.entries, lambda: self._related.assets)
+        self.name_of, self.edits, self.edited = (
+            attrgetter("series"),
+            Edits(settings, inbox),
+            inbox.due,
+        )
         self._related = self._checked = Regrouping(settings, load_assets(settings))
         if source == ReadingSource(topic=source.topic):
             self.decode = lambda _, value: decode_readings(value)

@@ -1,10 +1,12 @@
 """One series or fleet, as the status page draws it. A dormant one is woken for that."""
 
 import math
+from functools import cache
 from typing import Any
 
 from stream.cleaning.balance import recent_sentence
 from stream.cleaning.cleaner import Cleaner
+from stream.cleaning.history.edit_spans import EDITED
 from stream.cleaning.publisher import finite
 from stream.daemon.roles.recent_faults import SLOTS
 from stream.daemon.state.entry import Entry
@@ -24,6 +26,7 @@ def series_view(name: str, entry: Entry[Cleaner], slots: int = SLOTS) -> dict[st
     if state:
         history, slots = state.history, min(slots, state.history.size)
         taken_for = recent_sentence(state.publish, history, entry.machine.describe(), slots)
+        overlaid = cache(state.publish.overlaid)
         for slot in range(history.head - slots + 1, history.head + 1):
             value = history.value(slot)
             raw, reason = history.rejected.get(
@@ -34,6 +37,8 @@ def series_view(name: str, entry: Entry[Cleaner], slots: int = SLOTS) -> dict[st
                 shown = raw if kept else value
                 if edited := state.publish.edited(slot):
                     shown, kept, reason = edited
+                elif not kept and (overlay := state.publish.overlay(slot)):
+                    shown, reason = overlaid(overlay).get(slot, value), EDITED
                 points.append((history.time(slot), finite(shown), finite(raw), reason, kept))
     alerts = [alert.kind for alert in entry.alerts]
     return {"name": name, "points": points, "alerts": alerts, "taken_for": taken_for}

@@ -47,9 +47,11 @@ def source_named(workers: Sequence[Worker], name: str) -> Status | None:
 
 
 def _overview(workers: Sequence[Worker], survey: Survey) -> Status:
+    brokers = [worker.silent_broker for worker in workers]
     causes = [cause for worker in workers for cause in worker.role.dead_letters.causes()]
     return {
         "roles": [_role(worker, survey) for worker in workers],
+        "silent_broker": brokers[0] if brokers and all(brokers) else None,
         "series": [],
         "fleets": [],
         "alerts": survey.alerts,

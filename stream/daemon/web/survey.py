@@ -31,7 +31,7 @@ MOST_KEPT = 16  # searches
 class Standing(NamedTuple):
     """The least is shown first: the very name that was asked for, then those with alerts."""
 
-    is_other: bool
+    unlikeness: int  # 1 if only its case and the spaces around it differ
     is_calm: bool
     soundness: int  # less its recent faults
     name: str
@@ -62,7 +62,7 @@ class Survey:
 
     def slices(self, roles: Sequence[Role]) -> Iterator[None]:
         """Carry it out. The roles may work whenever it yields."""
-        text = self.search.casefold()
+        text = self.search.strip().casefold()
         for role in (role for role in roles if isinstance(role, StatefulRole)):
             census = role.store.current_census()
             is_sample = not text and len(role.entries) > MOST_SURVEYED
@@ -90,11 +90,12 @@ class Survey:
         """Rank them, and return their alerts."""
         if not entries:
             return []
-        standings, firing = [], []
+        standings, firing, text = [], [], self.search.strip().casefold()
         for name, entry in entries:
             firing += (alerts := entry.alerts)
             faults = _faults(role, name, entry) if isinstance(role, CleanRole) else 0
-            standings.append(Standing(name != self.search, not alerts, -faults, name))
+            unlikeness = (name != self.search) + (name.strip().casefold() != text)
+            standings.append(Standing(unlikeness, not alerts, -faults, name))
         self.shown[role.name] = heapq.nsmallest(
             MOST_SHOWN, self.shown.get(role.name, []) + standings
         )

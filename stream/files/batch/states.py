@@ -66,12 +66,19 @@ class States:
         found = self._transaction.get(SERIES + digest(name))
         return unpack(found, StoredSeries) if found else None
 
-    def members(self, group: str) -> Iterator[StoredMember]:
-        start, cursor = MEMBER + digest(group), self._transaction.cursor()
+    def names(self) -> Iterator[str]:
+        for value in self._starting(SERIES):
+            yield unpack(value, StoredSeries).name
+
+    def _starting(self, start: bytes) -> Iterator[bytes]:
+        cursor = self._transaction.cursor()
         for key, value in cursor if cursor.set_range(start) else ():
             if not key.startswith(start):
                 return
-            yield unpack(value, StoredMember)
+            yield value
+
+    def members(self, group: str) -> Iterator[StoredMember]:
+        return (unpack(each, StoredMember) for each in self._starting(MEMBER + digest(group)))
 
     def put(self, states: Iterable[StoredSeries | StoredMember]) -> None:
         for state in states:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stream.cleaning.offline import Cleaned
 from stream.messages import Point
-from stream.output import Refusal
+from stream.output import Refusal, Unapplied
 
 MOST_DESCRIBED = 100  # series
 
@@ -23,7 +23,7 @@ class Summary:
     corrections: int = 0
     blanks: int = 0
     unanswered: list[str] = field(default_factory=list)
-    unapplied: list[str] = field(default_factory=list)
+    unapplied: list[Unapplied] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
 
     def add(self, out: Cleaned, written: list[Point], taken_for: str | None) -> None:
@@ -34,7 +34,7 @@ class Summary:
         self.blanks += out.blanks
         self.unanswered += out.unanswered
         self.refusals += out.refusals
-        self.unapplied += (each.describe() for each in out.unapplied)
+        self.unapplied += out.unapplied
         if taken_for:
             self.series += 1
             self.taken_for.append(taken_for)
@@ -69,4 +69,4 @@ class Summary:
                 f"Refused {len(self.refusals):,} readings. {where}. For example, "
                 f"{self.refusals[0].describe()}."
             )
-        yield from (f"{cause}." for cause in self.unapplied)
+        yield from (f"{each.describe()}." for each in self.unapplied)

@@ -38,7 +38,9 @@ def _columns(table: Table) -> dict[str, int]:
     return found | {"series": found["series"] if "series" in found else table.require("series")}
 
 
-def load_assets(settings: Settings, like: Table | None = None) -> Assets:
+def load_assets(
+    settings: Settings, like: Table | None = None, *, with_labels: bool = False
+) -> Assets:
     """Return the table that the settings name. Its times and numbers are read as `like`'s are."""
     if not settings.assets:
         return Assets()
@@ -50,22 +52,25 @@ def load_assets(settings: Settings, like: Table | None = None) -> Assets:
         status = path.stat()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
-    return _shared(settings, status.st_mtime_ns, status.st_size)
+    return _shared(settings, with_labels, status.st_mtime_ns, status.st_size)
 
 
 @lru_cache(1)
-def _shared(settings: Settings, *_: int) -> Assets:
+def _shared(settings: Settings, with_labels: bool, *_: int) -> Assets:
     """A process's roles share one copy, until the file changes."""
-    return read_assets(Table(Path(settings.assets or ""), None, Hints()), settings)
+    return read_assets(Table(Path(settings.assets or ""), None, Hints()), settings, with_labels)
 
 
-def read_assets(table: Table, beneath: Settings) -> Assets:
+def read_assets(table: Table, beneath: Settings, with_labels: bool = False) -> Assets:
     """Read `series[,parent,sign,register,start,end]` and any settings. Other columns are labels."""
     columns = _columns(table)
     names = [name for name in SETTINGS if name in columns]
     clocks = {name: Clock(table, [columns[name]]) for name in ("start", "end") if name in columns}
     relations = [columns.get(name, -1) for name in RELATIONS[:4]]
     places, width, rows = [columns[name] for name in names], len(table.header), []
+
+    others = sorted(set(range(width)) - set(columns.values())) if with_labels else []
+    headings = [(table.header[place].strip(), place) for place in others]
 
     @lru_cache(4096)
     def settings(*cells: str) -> tuple[tuple[str, Any], ...]:
@@ -93,9 +98,9 @@ def read_assets(table: Table, beneath: Settings) -> Assets:
         if span["end"] <= span["start"]:
             raise table.error("its end must be after its start")
         own, (start, end) = settings(*map(row.__getitem__, places)), span.values()
-        rows.append(
-            Asset(series, parent or None, _SIGNS[sign], register or None, start, end, own, line)
-        )
+        labels = tuple((name, cell) for name, at in headings if (cell := row[at].strip(BLANK)))
+        relatives = parent or None, _SIGNS[sign], register or None
+        rows.append(Asset(series, *relatives, start, end, own, line, labels))
     try:
         assets = Assets(rows)
         kinds = {

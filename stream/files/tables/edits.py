@@ -10,10 +10,15 @@ from stream.timestamps import to_datetime
 
 
 def read_edits(table: Table) -> list[Edit]:
-    """Read `series,start,end,action[,value,by,note]`. A row may leave out its last cells."""
-    series, action = table.require("series"), table.require("action")
+    """Read `series,start,end,action[,value,by,note,id,match,under]`.
+
+    A row may leave out its last cells.
+    """
+    texts = {name: table.find(name) for name in ("by", "note", "id", "match", "under")}
+    is_wide = texts["match"] is not None or texts["under"] is not None
+    series = table.find("series") if is_wide else table.require("series")
+    action, value = table.require("action"), table.find("value")
     places = {"start": table.require("start"), "end": table.find("end")}
-    value, texts = table.find("value"), {name: table.find(name) for name in ("by", "note")}
     clocks = {name: Clock(table, [place]) for name, place in places.items() if place is not None}
     edits = []
     for line, cells in table.source.rows():
@@ -25,7 +30,9 @@ def read_edits(table: Table) -> list[Edit]:
         fields: dict[str, Any] = {
             n: row[p].strip() or None for n, p in texts.items() if p is not None
         }
-        fields["series"], fields["action"] = table.name(row, series), row[action].strip().lower()
+        fields["series"], fields["action"] = "", row[action].strip().lower()
+        if series is not None and (row[series].strip(BLANK) or not is_wide):
+            fields["series"] = table.name(row, series)
         for name, clock in clocks.items():
             clock.ending = False
             if name == "start" or row[clock.columns[0]].strip(BLANK):

@@ -168,3 +168,36 @@ def test_a_stored_lesson_opens_and_a_newer_one_is_refused():
     assert worked(role, 100, 101).points[-1].low is not None
     newer = deliver(role, body.replace(b'"version":1', b'"version":2'), 1, topic=HISTORY)
     assert "Upgrade" in newer.refused[0][2][2]
+
+
+def test_an_edit_that_comes_twice_counts_once():
+    process(role := recovered([]), VALUES[:100])
+    sent = edit("reject", 90, id="a"), edit("undo", 90, id="b"), edit("reject", 90, id="a")
+    for offset, each in enumerate(sent):
+        deliver(role, encode(each), offset)
+    assert [(a.id, a.outcome) for a in idled(role, 100, 5).audits] == [
+        ("a", "applied"),
+        ("b", "applied"),
+    ]
+
+
+@pytest.mark.parametrize("is_early", [True, False])
+@pytest.mark.parametrize(
+    ("subject", "count"),
+    [
+        ({"match": "fee*"}, 1),
+        ({"under": "town"}, 1),
+        ({"match": "x*"}, 0),
+        ({"under": "feeder"}, 0),
+    ],
+)
+def test_an_edit_may_be_for_a_pattern_or_a_branch(subject, count, is_early, tmp_path):
+    (assets := tmp_path / "assets.csv").write_text("series,parent\nfeeder,station\nstation,town\n")
+    role = CleanRole(Settings(assets=str(assets)))
+    body = json.dumps({"action": "set", "value": 3, "start": FEED[90].ts} | subject).encode()
+    results = [] if is_early else [worked(role, 0, 100)]
+    assert deliver(role, body).refused == []
+    results += [worked(role, 0, 100)] if is_early else []
+    out = joined([*results, idled(role, 100, 5)])
+    assert [point.value for point in winners(out.points) if point.reason == "edited"] == [3] * count
+    assert [audit.series for audit in out.audits] == ["feeder"] * count

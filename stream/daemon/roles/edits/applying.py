@@ -12,6 +12,8 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from msgspec.structs import replace
+
 from stream.cleaning.cleaner import Cleaner
 from stream.daemon.contract import Record, Result
 from stream.daemon.roles.edits.fills import Fills
@@ -21,10 +23,10 @@ from stream.daemon.state.store import Store
 from stream.errors import InputError, StateError
 from stream.kafka.edits import decode_backfill, decode_edit, state_in
 from stream.kafka.partitioning import HASHES
-from stream.messages import EDITS, FILLS, HISTORY
+from stream.messages import EDITS, FILLS, HISTORY, Audit
 from stream.output import Output
 from stream.settings import Settings
-from stream.timestamps import DAY
+from stream.timestamps import DAY, to_datetime
 
 log = logging.getLogger(__name__)
 # A late reading is replayed once its series has been quiet for a moment, or else after a while.
@@ -35,13 +37,21 @@ UNKNOWN_SECONDS = 10.0  # an idle worker waits this long for a series that it do
 RECENT_SECONDS = DAY  # every start reads all edits again, and repeats only such complaints
 
 
+def _audit_of(edit: EditRecord) -> Audit:
+    """An edit with no id is known by its place."""
+    sent, place = decode_edit(edit.body), f"{edit.timestamp}-{edit.partition}-{edit.offset}"
+    own = replace(sent, series=edit.series, id=sent.id or place)
+    return Audit.of(own, to_datetime(max(edit.timestamp, 0) / 1000))
+
+
 def apply_edit(machine: Cleaner, edit: EditRecord, out: Output) -> str | None:
     """Return why, if a backfill could not be used."""
     if edit.topic == REPLAY:
         machine.allow_replay(out)
         return None
     if edit.topic == EDITS:
-        machine.edit(decode_edit(edit.body), out, (edit.partition, edit.offset))
+        audit = _audit_of(edit)
+        machine.edit(audit.edit, out, (edit.partition, edit.offset), audit.sent)
         return None
     try:
         backfill = decode_backfill(edit.body)
@@ -52,8 +62,8 @@ def apply_edit(machine: Cleaner, edit: EditRecord, out: Output) -> str | None:
 
 
 class Edits:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self.inbox, self.fills = settings, Inbox(), Fills()
+    def __init__(self, settings: Settings, inbox: Inbox) -> None:
+        self._settings, self.inbox, self.fills = settings, inbox, Fills()
         self.partitions = 0  # of the input, once that is known
         self.waiting: dict[str, float] = {}  # since when each series has waited for a replay
         self._repeated: dict[int, tuple[int, int]] = {}  # by partition: the end, and the delay
@@ -73,7 +83,7 @@ class Edits:
                     letter = record.offset, (record.key, record.value), str(error)
                     out.refused.append((place.topic, place.partition, letter))
                 continue
-            if is_recent and topic == EDITS:
+            if edit and is_recent and topic == EDITS:
                 self._unchecked.append((edit, now))
 
     def note_uncommitted(self, partition: int, offsets: range, *, had_owner: bool) -> None:
@@ -121,6 +131,8 @@ class Edits:
             except Exception as error:  # one series must not stop the others
                 log.error("An edit for %a failed", name, exc_info=error)
                 cause = f'processing "{name}" failed: {error!r}'
+            if cause and edit.topic == EDITS:
+                out.audits.append(_audit_of(edit).refused(cause))
             if cause and edit.topic != REPLAY:
                 self._refuse(edit, cause, out)
         store.unsecured.add(name)
@@ -169,8 +181,12 @@ class Edits:
             edit, _ = self._unchecked.pop(0)
             sent = decode_edit(edit.body)
             is_past = sent.start.timestamp() < edit.timestamp / 1000
-            if store.entries and edit.series not in store.entries and is_past:
+            is_known = (
+                sent.series in store.entries if sent.series else any(self.inbox.fitting(sent))
+            )
+            if store.entries and is_past and not is_known:
                 cause = "there is no such series. It will be applied if one appears"
+                out.audits.append(_audit_of(edit).refused(cause))
                 self._refuse(edit, sent.refusal(cause), out)
 
     def forget_unchecked(self) -> None:

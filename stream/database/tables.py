@@ -1,7 +1,7 @@
 """The sink's tables, and which of two rows with one key stays."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from operator import attrgetter
 from typing import Any
@@ -10,13 +10,14 @@ import msgspec
 from msgspec.structs import asdict
 
 from stream import messages
-from stream.messages import Alert, Daily, Estimate, Point
+from stream.messages import Alert, Audit, Daily, Estimate, Point
 
-VERSION = 2
+VERSION = 3
 TEXT, TIME, NUMBER = "text", "timestamptz", "double precision"
 Row = dict[str, Any]
 TRIAL_NAME = "gridsieve-trial"  # of rows that are tried, and never committed
 _PLAIN_WORDS = {"quality": "good", "method": "measured", "verdict": "normal", "severity": "info"}
+CHANGED = "changed"  # the column for when a row last took another value, quality or reason
 _HIGHEST_RANKS = {"revision": 2**31 - 1, "state": "resolved"}
 
 
@@ -30,35 +31,54 @@ class Table:
     key: tuple[str, ...]
     rank: str | None
     row: Callable[[Any], Row] | None = None  # if the columns are not the message's fields
-    index: tuple[str, ...] = ()
+    indexes: dict[str, str] = field(default_factory=dict)  # by name
+    is_dated: bool = False  # it has the column CHANGED
     overrules: bool = False  # any row that differs replaces the stored one, with a higher revision
 
-    def creation(self, schema: str) -> str:
-        name, key = f'"{schema}".{self.name}', ", ".join(self.key)
-        columns = ", ".join(f"{column} {kind}" for column, kind in self.columns.items())
-        index = f"CREATE INDEX ON {name} ({', '.join(self.index)})" if self.index else ""
-        return f"CREATE TABLE {name} ({columns}, PRIMARY KEY ({key})); {index}"
+    @property
+    def all_columns(self) -> dict[str, str]:
+        return self.columns | ({CHANGED: TIME} if self.is_dated else {})
+
+    def limited_to(self, present: Collection[str]) -> "Table":
+        columns = {name: kind for name, kind in self.columns.items() if name in present}
+        return replace(self, columns=columns, is_dated=self.is_dated and CHANGED in present)
+
+    def creation(self, prefix: str) -> str:
+        columns = ", ".join(f"{column} {kind}" for column, kind in self.all_columns.items())
+        return f"CREATE TABLE {prefix}{self.name} ({columns}, PRIMARY KEY ({', '.join(self.key)}))"
+
+    def indexing(self, prefix: str) -> list[str]:
+        return [
+            f"CREATE INDEX IF NOT EXISTS {name} ON {prefix}{self.name} {what}"
+            for name, what in self.indexes.items()
+        ]
 
     def selection(self) -> str:
-        """Return the query that reads the rows of `document`, and touches no table."""
-        typed = ", ".join(f"{column} {kind}" for column, kind in self.columns.items())
-        return f"SELECT * FROM json_to_recordset(%s::json) AS batch ({typed})"
-
-    def upsert(self, schema: str) -> str:
-        """Return the statement that takes `document`.
+        """Return the query by which PostgreSQL reads the rows of `document`. It touches no table.
 
         A batch goes as one JSON array, which msgspec writes far faster than a driver adapts rows.
         """
-        columns = ", ".join(self.columns)
+        typed = ", ".join(f"{column} {kind}" for column, kind in self.columns.items())
+        now = ", now()" * self.is_dated
+        return f"SELECT *{now} FROM json_to_recordset(%s::json) AS batch ({typed})"
+
+    def upsert(self, target: str, rows: str, is_not: str) -> str:
+        """Return the statement that stores `rows`. `is_not` is the dialect's word for that."""
+
+        def differs(names: Iterable[str]) -> str:
+            return " OR ".join(f"excluded.{name} {is_not} old.{name}" for name in names)
+
         new = {name: f"excluded.{name}" for name in self.columns if name not in self.key}
-        wins = f"excluded.{self.rank} > old.{self.rank}"
-        if self.overrules and self.rank == "revision":
-            others = (name for name in new if name != self.rank)
-            wins += "".join(f" OR excluded.{name} IS DISTINCT FROM old.{name}" for name in others)
-            new["revision"] = "greatest(excluded.revision, old.revision + 1)"
+        wins = higher = f"excluded.{self.rank} > old.{self.rank}"
+        if self.overrules:
+            wins += f" OR {differs(name for name in new if name != self.rank)}"
+            new["revision"] = f"CASE WHEN {higher} THEN excluded.revision ELSE old.revision + 1 END"
+        if self.is_dated:
+            is_other = differs(("value", "quality", "reason"))
+            new[CHANGED] = f"CASE WHEN {is_other} THEN excluded.{CHANGED} ELSE old.{CHANGED} END"
         update = f"UPDATE SET {', '.join(map(' = '.join, new.items()))} WHERE {wins}"
         return (
-            f'INSERT INTO "{schema}".{self.name} AS old ({columns}) {self.selection()} '
+            f"INSERT INTO {target} AS old ({', '.join(self.all_columns)}) {rows} "
             f"ON CONFLICT ({', '.join(self.key)}) DO {update if self.rank else 'NOTHING'}"
         )
 
@@ -95,7 +115,7 @@ class Table:
         return row | times | _HIGHEST_RANKS | {"id": TRIAL_NAME}
 
 
-# "end" is a reserved word of SQL, which every query would have to quote.
+# "end", "by" and "match" are words of SQL, which every query would have to quote.
 def _day(day: Daily) -> Row:
     return asdict(day) | asdict(day.counts) | {"end_ts": day.end}
 
@@ -104,15 +124,22 @@ def _alert(alert: Alert) -> Row:
     return asdict(alert) | {"start_ts": alert.start, "end_ts": alert.end}
 
 
+def _audit(audit: Audit) -> Row:
+    times = {"start_ts": audit.start, "end_ts": audit.end}
+    return asdict(audit) | times | {"author": audit.by, "pattern": audit.match}
+
+
 POINTS = Table(
     "points",
     Point,
     {"series": TEXT, "ts": TIME, "value": NUMBER, "raw": NUMBER}
     | dict.fromkeys(("quality", "method", "reason"), TEXT)
     | dict.fromkeys(("low", "high", "evidence"), NUMBER)
-    | {"revision": "bigint", "candidates": "jsonb"},
+    | {"revision": "bigint", "candidates": "jsonb", "basis": TEXT},
     key=("series", "ts"),
     rank="revision",
+    indexes={"points_with_a_reason": "(series, ts, revision) WHERE reason IS NOT NULL"},
+    is_dated=True,
 )
 DAYS = Table(
     "days",
@@ -120,10 +147,12 @@ DAYS = Table(
     {"series": TEXT, "date": "date", "ts": TIME, "end_ts": TIME}
     | {"energy": NUMBER, "peak": NUMBER, "peak_ts": TIME}
     | dict.fromkeys(("good", "suspect", "provisional", "estimated", "missing"), "integer")
-    | {"verdict": TEXT, "kind": TEXT, "unit": TEXT, "revision": "bigint"},
+    | {"verdict": TEXT, "kind": TEXT, "unit": TEXT, "revision": "bigint"}
+    | {"normal_peak": NUMBER, "low_point": NUMBER, "low_point_ts": TIME, "register_energy": NUMBER},
     key=("series", "date"),
     rank="revision",
     row=_day,
+    indexes={"days_by_date": "(date)"},
 )
 ALERTS = Table(
     "alerts",
@@ -133,21 +162,43 @@ ALERTS = Table(
     key=("id",),
     rank="state",  # "resolved" sorts after "firing", so a replay reopens nothing
     row=_alert,
-    index=("source", "start_ts"),
+    indexes={"alerts_source_start_ts_idx": "(source, start_ts)"},
 )
-ESTIMATES_1 = Table(
+ESTIMATES = Table(
     "estimates",
     Estimate,
     {"fleet": TEXT, "ts": TIME, "soc": NUMBER, "low": NUMBER, "high": NUMBER, "quality": TEXT}
-    | dict.fromkeys(("capacity_kwh", "baseline_kw", "room_up_kwh", "room_down_kwh"), NUMBER),
+    | dict.fromkeys(("capacity_kwh", "baseline_kw", "room_up_kwh", "room_down_kwh"), NUMBER)
+    | {"valid_until": TIME, "min_kw": NUMBER, "max_kw": NUMBER},
     key=("fleet", "ts"),
     rank=None,
 )
-ADDED_IN_2 = {"valid_until": TIME, "min_kw": NUMBER, "max_kw": NUMBER}
-ESTIMATES = replace(ESTIMATES_1, columns=ESTIMATES_1.columns | ADDED_IN_2)
+EDITS = Table(  # those that the console has made
+    "edits",
+    Audit,
+    {"id": TEXT, "series": TEXT, "action": TEXT, "start_ts": TIME, "end_ts": TIME}
+    | {"value": NUMBER, "author": TEXT, "note": TEXT, "sent": TIME},
+    key=("id", "series"),
+    rank=None,
+    row=_audit,
+)
+AUDIT = Table(
+    "audit",
+    Audit,
+    EDITS.columns
+    | dict.fromkeys(("pattern", "under", "outcome", "cause"), TEXT)
+    | {"energy_before": NUMBER, "energy_after": NUMBER, "remembered_from": TIME}
+    | {"revision": "bigint"},
+    key=("id", "series"),
+    rank="revision",
+    row=_audit,
+    indexes={"audit_by_series": "(series, sent)"},
+)
 TABLES = {
     messages.CLEAN: POINTS,
     messages.DAILY: DAYS,
     messages.ALERTS: ALERTS,
     messages.SOC: ESTIMATES,
+    messages.AUDIT: AUDIT,
 }
+ALL_TABLES = (*TABLES.values(), EDITS)

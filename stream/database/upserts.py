@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import psycopg
 
-from stream.daemon.roles.sink.tables import Row, Table
+from stream.database.tables import Row, Table
 
 # With these classes of SQLSTATE the server has not judged the rows at all: a lost connection, a
 # deadlock, a lack of room, a lock, a time limit, or its own failure.
@@ -30,7 +30,9 @@ class Upserts:
 
     def __init__(self, connection: psycopg.Connection[Any], schema: str, table: Table) -> None:
         self._connection, self._table = connection, table
-        self._upsert = table.upsert(schema)
+        self._upsert = table.upsert(
+            f'"{schema}".{table.name}', table.selection(), "IS DISTINCT FROM"
+        )
         self._any_row = f'SELECT to_json(own) FROM "{schema}".{table.name} AS own LIMIT 1'
         self._taken: Any = None  # the latest message that was stored
 

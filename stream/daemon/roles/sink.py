@@ -1,4 +1,4 @@
-"""The `sink` role: `load.clean`, `load.daily`, `alerts` and `fleet.soc` to PostgreSQL."""
+"""The `sink` role: `load.clean`, `load.daily`, `alerts`, `fleet.soc` and `load.audit` to SQL."""
 
 import asyncio
 import math
@@ -10,8 +10,10 @@ from typing import NamedTuple
 import msgspec
 
 from stream.daemon.contract import Record, Result, Role
-from stream.daemon.roles.sink.database import NO_PARTITION, AwayError, Database
-from stream.daemon.roles.sink.tables import TABLES
+from stream.database.connecting import writer_for
+from stream.database.tables import TABLES
+from stream.database.writer import NO_PARTITION, AwayError
+from stream.messages import AUDIT
 
 PATIENCE_SECONDS = 0.25  # after which the worker sees to its group, and then asks again
 
@@ -34,12 +36,13 @@ class SinkRole(Role):
         super().__init__()
         self.name, self._topic = f"sink.{topic}", topic
         self._decode = msgspec.json.Decoder(TABLES[topic].message).decode
-        self._database = Database(url, schema, TABLES[topic])
+        self._database = writer_for(url, schema, TABLES[topic])
         self._writes: dict[int, _Write] = {}  # by partition
 
     @property
     def is_ready(self) -> bool:
-        return self._database.is_ready
+        """A login of an earlier release may have no right to the table of outcomes."""
+        return self._database.is_ready or self._topic == AUDIT
 
     async def process(
         self, partition: int, records: Sequence[Record], now: float, seconds: float = math.inf
