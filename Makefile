@@ -8,7 +8,7 @@ BIN := .venv/bin
 demo: .venv/light
 	@$(BIN)/gridsieve demo $(ARGS)
 
-test: .venv/installed
+test: .venv/installed .venv/node_modules/axe-core
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
 
 quick: .venv/installed
@@ -29,6 +29,8 @@ bench: .venv/bench
 	$(BIN)/python -m tests.benchmarks.sink
 	$(BIN)/python -m tests.benchmarks.export
 	$(BIN)/python -m tests.benchmarks.status_page
+	$(BIN)/python -m tests.benchmarks.million
+	$(BIN)/python -m tests.benchmarks.console
 
 gpu-check: .venv/installed
 	$(BIN)/python -m stream.lab.scoring.gpu_check
@@ -62,6 +64,10 @@ $(BIN)/uv:
 .venv/installed: pyproject.toml | $(BIN)/uv
 	$(call install,--editable '.[dev]')
 	@touch $@ .venv/light
+
+# The browser tests check each page's accessibility with it, and say so if it is not there.
+.venv/node_modules/axe-core: | .venv/installed
+	-npm install --silent --prefix .venv axe-core@4.14.1
 
 .venv/bench: .venv/installed
 	$(BIN)/python -m pip install --quiet quixstreams

@@ -1,13 +1,16 @@
 """Chromium, with no network but the page's own origin."""
 
 import shutil
+import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from tests.tools import need
+from tests.tools import lack, need
 
 HOSTILE = '=1+1</script><img src=x onerror="document.title=1">'
+AXE = Path(sys.prefix, "node_modules/axe-core/axe.min.js")  # `make test` installs it, given npm
 
 
 @contextmanager
@@ -31,7 +34,7 @@ def pixels(page, selector, name):
     """Return how many pixels of a canvas have one of the page's colours."""
     return page.locator(selector).first.evaluate(
         """(canvas, name) => {
-            const wanted = parseInt(colour(name).trim().slice(1), 16);
+            const wanted = parseInt(colour(name).slice(1), 16);
             const { width, height } = canvas;
             const { data } = canvas.getContext("2d").getImageData(0, 0, width, height);
             let found = 0;
@@ -41,3 +44,13 @@ def pixels(page, selector, name):
         }""",
         name,
     )
+
+
+def assert_accessible(page):
+    """axe-core must find nothing serious."""
+    if not AXE.exists():
+        lack("axe-core")
+    page.evaluate(AXE.read_text())
+    found = page.evaluate("axe.run({preload: false})")["violations"]
+    serious = [each for each in found if each["impact"] in ("serious", "critical")]
+    assert [(each["id"], each["nodes"][0]["html"]) for each in serious] == []

@@ -8,10 +8,14 @@ from contextlib import ExitStack
 import pytest
 
 
+def lack(what):
+    """Skip a test for want of something, except where CI is set."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
 def need(*programs):
-    """Skip a test for want of a program, except where CI is set."""
     if lacking := [program for program in programs if not shutil.which(program)]:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {' and '.join(lacking)}")
+        lack(" and ".join(lacking))
 
 
 def free_ports(count):

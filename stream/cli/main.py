@@ -23,7 +23,7 @@ from stream.cli import (
     train,
 )
 from stream.cli.demo import command as demo
-from stream.cli.operator import backfill, edit, export
+from stream.cli.operator import backfill, console, edit, export
 from stream.errors import GridsieveError
 
 
@@ -52,6 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
         feed,
         tail,
         edit,
+        console,
         backfill,
         export,
         clean,

@@ -1,8 +1,8 @@
 // The report's list of changes, across all of its series.
 
 const PAGE_ROWS = 50;
+const OVERRULING = { keep: "keep the readings", blank: "leave it missing", undo: "undo the edit" };
 const FIELDS = "start end points reason added removed received expected interval evidence action".split(" ");
-const rounded = (x) => x.toLocaleString("en", { maximumSignificantDigits: 4, notation: x < 1e9 ? "standard" : "scientific" });
 
 /** Return each `Change` of stream/files/report/changes.py with its series, the largest in energy first. */
 function rankedChanges(summaries) {
@@ -20,39 +20,41 @@ function rankedChanges(summaries) {
 
 function energyOf({ summary, added, removed, size }) {
   if (!summary.factor) return "none";
-  if (summary.is_total) return `${rounded(size)} ${summary.unit} retimed`;
-  const parts = [["+", added], ["−", removed]].filter(([, amount]) => amount).map(([sign, amount]) => sign + rounded(amount));
+  if (summary.is_total) return `${rough(size)} ${summary.unit} estimated`;
+  const parts = [["+", added], ["−", removed]].filter(([, amount]) => amount).map(([sign, amount]) => sign + rough(amount));
   return `${parts.join(" ") || 0} ${summary.unit}`;
 }
 
-/** Return the edit that overrules a change: as a command, and as a row for `clean --edits`. */
+/** Return the edit that overrules a change: as a command, and as a file for `clean --edits`. */
 function editsFor({ summary, start, end, action }) {
   const [what, stretch] = [`${summary.word} ${action}`, `--start ${start} --end ${end}`];
   const command = summary.name.startsWith("-") ? `${stretch} -- ${what}` : `${what} ${stretch}`;
-  return [`gridsieve edit ${command}`, [summary.cell, start, end, action].join(",")];
+  return { command: `gridsieve edit ${command}`, file: `series,start,end,action\n${[summary.cell, start, end, action].join(",")}\n` };
 }
 
-/** A line may break at any hyphen, but should not within a flag and its time. */
-const code = (text) => element("code", "", ...text.split(/(--(?:start|end) \S+)/).map((part, at) => (at % 2 ? element("span", "", part) : part)));
+/** The text is shown too, since a browser may refuse its clipboard. */
+async function copy(text) {
+  const isCopied = await navigator.clipboard?.writeText(text).then(() => true, () => false);
+  $("copied").replaceChildren(isCopied ? "Copied:\n" : "Copy this:\n", element("code", "", text));
+  if (!isCopied) getSelection().selectAllChildren($("copied").lastChild);
+}
 
 function changeRow(change, show) {
-  const { summary, points, reason, received, expected, interval, evidence } = change;
-  const [start, end] = [change.start, change.end].map((time) => Date.parse(time) / 1000);
-  const remark = (text) => element("div", "faint", text);
-  const cells = {
-    Energy: [element("b", "", energyOf(change))],
-    Series: [summary.name],
-    From: [element("button", "link", when(start)), remark(`${duration(end - start)}, ${plural(points, "point")}`)],
-    Reason: [reason],
-    Received: [received ? spanOf(received) : reason === "absent" ? "nothing" : "no number"],
+  const { summary, points, reason, received, expected, interval, evidence, action } = change;
+  const [start, end] = [change.start, change.end].map(secondsOf);
+  const { command, file } = editsFor(change);
+  const row = record({
+    Energy: element("b", "", energyOf(change)),
+    Series: summary.name,
+    From: [button(when(start), null, "link"), remark(`${duration(end - start)}, ${plural(points, "point")}`)],
+    Reason: [reason, remark(REASONS[reason] ?? "")],
+    Received: received ? spanOf(received) : reason === "absent" ? "nothing" : "no number",
     Expected: [expected ? spanOf(expected) : "left missing", remark(interval ? `90%: ${spanOf(interval)}` : "")],
-    Evidence: [evidence === null ? remark("no test") : String(evidence)],
-    "To undo it": editsFor(change).map(code),
-  };
-  const row = element("tr", "");
-  for (const [label, parts] of Object.entries(cells)) row.appendChild(element("td", "", ...parts)).dataset.label = label;
+    Evidence: evidence === null ? remark("no test") : String(evidence),
+    "To overrule it": action ? [remark(OVERRULING[action]), button("Copy command", () => copy(command), "copy"), button("Copy --edits file", () => copy(file), "copy")] : "",
+  });
   row.onclick = ({ target }) => {
-    if (target.closest("code")) return; // it is being selected, to be copied
+    if (target.closest(".copy")) return;
     $("changes").querySelector(".chosen")?.classList.remove("chosen");
     row.classList.add("chosen");
     show(change.place, start, end);
@@ -60,7 +62,7 @@ function changeRow(change, show) {
   return row;
 }
 
-/** `show` is called with a series' place, and the start and the end of the change that is clicked. */
+/** `show` is called with a series' place, and the start and the end of the change that is clicked. Return what filters the list. */
 function listChanges(summaries, show) {
   const all = rankedChanges(summaries);
   let chosen;
@@ -71,7 +73,7 @@ function listChanges(summaries, show) {
     Object.assign($("more"), { hidden: !left, textContent: `Show more: ${count(left)} left` });
   };
   const choose = () => {
-    const [text, reason] = [$("search").value.toLowerCase(), $("reason").value];
+    const [text, reason] = [$("search").value.trim().toLowerCase(), $("reason").value];
     const fitting = summaries.map(({ name }) => name.toLowerCase().includes(text));
     chosen = all.filter((change) => fitting[change.place] && (!reason || change.reason === reason));
     const among = count(new Set(chosen.map((change) => change.place)).size);
@@ -81,8 +83,10 @@ function listChanges(summaries, show) {
     more();
   };
   for (const reason of [...new Set(all.map((change) => change.reason))].sort()) $("reason").add(new Option(reason));
-  $("search").oninput = $("reason").onchange = choose;
+  $("reason").value = address.get("reason");
+  $("reason").onchange = () => (address.set({ reason: $("reason").value }), choose());
   $("more").onclick = more;
   $("changes-list").hidden = !all.length;
   choose();
+  return choose;
 }

@@ -1,26 +1,8 @@
-"use strict";
-// What both pages share: a time chart on a canvas, and ways to make elements that hold only text.
+// A time chart, drawn by uPlot, which a pointer, a finger or the keyboard can read.
 
-const $ = (id) => document.getElementById(id);
-const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
-const when = (ts) => new Date(ts * 1000).toISOString().slice(0, 16).replace("T", " ");
-const count = (n) => n.toLocaleString("en");
-const figure = (x) => (Number.isFinite(x) ? String(Number(x.toPrecision(6))) : "none");
-const spanOf = ([least, most]) => (least === most ? figure(least) : `${figure(least)} to ${figure(most)}`);
-const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
-
-function duration(seconds) {
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([s]) => seconds >= 2 * s) ?? [1, "s"];
-  return `${Number((seconds / size).toFixed(1))} ${unit}`;
-}
-
-function element(tag, className, ...children) {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...children);
-  return made;
-}
-
-const tableRow = (...cells) => element("tr", "", ...cells.map((cell) => element("td", "", cell)));
+const CHART_KEYS = "Left and right arrows read its points.";
+const ZOOM_KEYS = "Plus and minus zoom, and Page Up and Page Down move.";
+const DASHES = [[6, 3], [2, 3], [8, 3, 2, 3]];
 
 /** Return the first place in the sorted `times` that is at or after `ts`. */
 function placeOf(times, ts) {
@@ -33,153 +15,185 @@ function placeOf(times, ts) {
   return low;
 }
 
-const TIME_STEPS = [30, 60, 300, 900, 3600, 10800, 21600, 43200].concat(
-  [1, 2, 7, 14, 30, 61, 91, 182, 365, 1826].map((days) => days * 86400),
-);
+function timeLabels(_, splits) {
+  return splits.map((ts) => (ts % 86400 ? when(ts).slice(11) : when(ts).slice(0, 10)));
+}
 
 /**
- * A layer has `times`, a `colour`, and either `values` or `low` and `high`. NaN leaves a hole.
- * With `dots` its values are not joined. Only layers that `fit` set the scale.
+ * A layer has a `colour`, and either `values` or `low` and `high`, from the place `first` of the
+ * times on. NaN leaves a hole. With `dots` its values are not joined. Layers that `fit` set the scale.
+ *
+ * `read(place)` returns the words for a point. `zoom(from, to)` and `pick(from, to)` are optional:
+ * a drag zooms, unless it `isPicking` or Shift is held.
  */
 class Chart {
-  constructor(canvas) {
-    this.canvas = canvas;
+  static of = (host, options) => Object.assign((host.chart ??= new Chart(host)), options);
+
+  constructor(host) {
+    Object.assign(this, { host, frame: element("div", "frame"), readout: element("div", "readout"), at: null });
+    this.readout.setAttribute("role", "status");
+    Object.assign(this.frame, { tabIndex: 0, role: "application" });
+    host.append(this.frame, this.readout);
+    this.frame.onkeydown = (event) => this.press(event) && (event.preventDefault(), event.stopPropagation());
+    this.listen();
+    new ResizeObserver(() => this.plot?.width !== this.frame.clientWidth && this.redraw()).observe(this.frame);
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.redraw());
   }
 
-  timeAt(clientX) {
-    const x = clientX - this.canvas.getBoundingClientRect().left - this.left;
-    return this.from + (x / this.width) * (this.to - this.from);
+  draw(times, layers, from = times[0], to = times.at(-1), shaded = null) {
+    Object.assign(this, { times, layers, from, to: Math.max(to, from + 1), shaded });
+    const keys = [CHART_KEYS, this.zoom && ZOOM_KEYS, this.pick && "With Shift the arrows pick a stretch."];
+    this.frame.ariaLabel = `Chart of ${this.name}. ${keys.filter(Boolean).join(" ")}`;
+    this.redraw();
   }
 
-  x(ts) {
-    return this.left + ((ts - this.from) / (this.to - this.from)) * this.width;
-  }
-
-  y(value) {
-    const share = (this.most - value) / (this.most - this.least);
-    return 6 + Math.min(Math.max(share, 0), 1) * this.height;
-  }
-
-  draw(layers, from, to) {
-    const { canvas } = this;
-    canvas.width = canvas.clientWidth * devicePixelRatio;
-    canvas.height = canvas.clientHeight * devicePixelRatio;
-    this.pen = canvas.getContext("2d");
-    this.pen.scale(devicePixelRatio, devicePixelRatio);
-    this.pen.font = "11px system-ui, sans-serif";
-    Object.assign(this, { from, to: Math.max(to, from + 1), left: 56 });
-    [this.width, this.height] = [canvas.clientWidth - this.left - 6, canvas.clientHeight - 26];
-    if (this.width < 1) return;
-    const thinned = layers.map((layer) => this.thin(layer));
-    this.fit(thinned.filter((_, place) => layers[place].fit).flat());
-    this.axes();
-    this.pen.beginPath();
-    this.pen.rect(this.left, 0, this.width + 6, canvas.clientHeight);
-    this.pen.clip();
-    layers.forEach((layer, place) => {
-      this.pen.fillStyle = this.pen.strokeStyle = colour(layer.colour);
-      this.pen.setLineDash(layer.dash ?? []);
-      this[layer.dots ? "dots" : layer.low ? "band" : "line"](thinned[place]);
+  redraw() {
+    this.plot?.destroy();
+    const [width, height] = [this.frame.clientWidth, this.frame.clientHeight];
+    if (!(width && this.times?.length)) return (this.plot = null);
+    const [first, stop] = [Math.max(placeOf(this.times, this.from) - 1, 0), Math.min(placeOf(this.times, this.to) + 1, this.times.length)];
+    const inView = (values, offset = 0) => Array.from({ length: stop - first }, (_, i) => {
+      const value = values[first + i - offset];
+      return Number.isFinite(value) ? value : null;
     });
-  }
-
-  /** Tint the background between two times. */
-  shade(from, to) {
-    const [left, right] = [this.x(from), this.x(to)];
-    this.pen.globalCompositeOperation = "destination-over";
-    this.pen.fillStyle = colour("chosen");
-    this.pen.fillRect(left, 0, Math.max(right - left, 2), this.height + 6);
-  }
-
-  /** Return the least and the most in each pixel's width, which is all that can be seen. */
-  thin({ times, values, low = values, high = values }) {
-    const columns = [];
-    const stop = Math.min(placeOf(times, this.to) + 1, times.length);
-    let [last, broken] = [null, true];
-    for (let i = Math.max(placeOf(times, this.from) - 1, 0); i < stop; i++) {
-      if (Number.isNaN(low[i] + high[i])) {
-        broken = true;
-        continue;
+    const [data, series, bands, dots] = [[inView(this.times)], [{}], [], []];
+    let [least, most] = [Infinity, -Infinity];
+    for (const layer of this.layers) {
+      const columns = (layer.low ? [layer.high, layer.low] : [layer.values]).map((values) => inView(values, layer.first));
+      for (const value of layer.fit ? columns.flat() : []) if (value !== null) [least, most] = [Math.min(least, value), Math.max(most, value)];
+      if (layer.dots) dots.push([colour(layer.colour), columns[0]]);
+      if (layer.low) bands.push({ series: [data.length, data.length + 1], fill: colour(layer.colour) });
+      for (const values of layer.dots ? [] : columns) {
+        const points = { show: !layer.low && stop - first < width / 16, size: 4, fill: colour(layer.colour) };
+        data.push(values);
+        series.push({ stroke: layer.low ? "#0000" : colour(layer.colour), width: layer.width ?? 1.5, dash: layer.dash, points });
       }
-      const x = this.x(times[i]);
-      if (last && x - last.x < 1) {
-        last.low = Math.min(last.low, low[i]);
-        last.high = Math.max(last.high, high[i]);
-      } else columns.push((last = { x, low: low[i], high: high[i], broken }));
-      broken = false;
     }
-    return columns;
-  }
-
-  fit(columns) {
-    const least = columns.reduce((a, c) => Math.min(a, c.low), Infinity);
-    const most = columns.reduce((a, c) => Math.max(a, c.high), -Infinity);
     const room = 0.15 * (most - least) || Math.abs(most) / 20 || 1;
-    [this.least, this.most] = columns.length ? [least - room, most + room] : [0, 1];
+    const range = least <= most ? [least - room, most + room] : [0, 1];
+    const axis = { stroke: colour("faint"), font: "11px system-ui, sans-serif", ticks: { show: false }, gap: 6 };
+    this.plot = new uPlot({
+      width, height, series, bands,
+      padding: [8, 28, 0, 0],
+      tzDate: (ts) => uPlot.tzDate(new Date(ts * 1000), "Etc/UTC"),
+      legend: { show: false },
+      cursor: { show: false },
+      scales: { x: { range: [this.from, this.to] }, y: { range } },
+      axes: [
+        { ...axis, size: 26, space: 85, grid: { show: false }, values: timeLabels },
+        { ...axis, size: 62, space: 32, grid: { stroke: colour("rule"), width: 1 }, values: (_, splits) => splits.map((y) => String(Number(y.toPrecision(12)))) },
+      ],
+      hooks: { drawClear: [(plot) => this.drawShade(plot)], draw: [(plot) => this.drawDots(plot, dots, range)], ready: [() => this.showCursor()] },
+    }, data, this.frame);
+    [this.cursor, this.dragged] = ["cursor", "dragged"].map((name) => this.plot.over.appendChild(element("div", name)));
   }
 
-  axes() {
-    const { pen } = this;
-    const rough = ((this.most - this.least) * 45) / this.height;
-    const power = 10 ** Math.floor(Math.log10(rough));
-    const step = power * [1, 2, 5, 10].find((n) => n * power >= 0.7 * rough);
-    pen.textAlign = "right";
-    for (let n = 0, first = Math.ceil(this.least / step); n < 20; n++) {
-      const value = (first + n) * step;
-      if (!(value <= this.most)) break;
-      pen.fillStyle = colour("rule");
-      pen.fillRect(this.left, Math.round(this.y(value)), this.width, 1);
-      pen.fillStyle = colour("faint");
-      pen.fillText(figure(value), this.left - 6, this.y(value) + 4, this.left - 6);
-    }
-    const least = ((this.to - this.from) * 85) / this.width;
-    const every = TIME_STEPS.find((seconds) => seconds >= least) ?? least;
-    pen.textAlign = "center";
-    for (let ts = Math.ceil(this.from / every) * every; ts <= this.to; ts += every) {
-      const label = ts % 86400 ? when(ts).slice(11) : when(ts).slice(0, 10);
-      if (this.x(ts) < this.left + this.width - 26) pen.fillText(label, this.x(ts), this.height + 22);
-    }
-  }
-
-  runs(columns) {
-    const runs = [];
-    for (const column of columns) column.broken ? runs.push([column]) : runs.at(-1).push(column);
-    return runs;
-  }
-
-  line(columns) {
-    const { pen } = this;
-    Object.assign(pen, { lineWidth: 1.4, lineJoin: "round", lineCap: "round" });
-    pen.beginPath();
-    for (const { x, low, high, broken } of columns) {
-      pen[broken ? "moveTo" : "lineTo"](x, this.y(low));
-      pen.lineTo(x + 0.01, this.y(high));
-    }
-    pen.stroke();
-  }
-
-  band(columns) {
-    const { pen } = this;
-    pen.beginPath();
-    for (const run of this.runs(columns)) {
-      run.forEach((c, place) => pen[place ? "lineTo" : "moveTo"](c.x, this.y(c.low)));
-      run.reverse().forEach((c) => pen.lineTo(c.x, this.y(c.high)));
-    }
-    pen.fill();
+  drawShade({ ctx, bbox, valToPos }) {
+    if (!this.shaded) return;
+    const [left, right] = this.shaded.map((ts) => Math.min(Math.max(valToPos(ts, "x", true), bbox.left), bbox.left + bbox.width));
+    ctx.save();
+    ctx.fillStyle = colour("chosen");
+    if (this.shaded[0] < this.to && this.shaded[1] > this.from) ctx.fillRect(left, bbox.top, Math.max(right - left, 2), bbox.height);
+    ctx.restore();
   }
 
   /** A value beyond the scale becomes an arrowhead at its edge. */
-  dots(columns) {
-    const { pen } = this;
-    pen.beginPath();
-    for (const { x, low, high } of columns) {
-      for (const value of new Set([low, high])) {
-        const [y, beyond] = [this.y(value), (value > this.most) - (value < this.least)];
-        pen.moveTo(x, y - 5 * beyond);
-        if (beyond) [-3.5, 3.5].forEach((side) => pen.lineTo(x + side, y + 2 * beyond));
-        else pen.arc(x, y, 2.2, 0, 7);
-      }
+  drawDots({ ctx, data, valToPos }, dots, [least, most]) {
+    const size = devicePixelRatio;
+    ctx.save();
+    for (const [shade, values] of dots) {
+      ctx.beginPath();
+      values.forEach((value, place) => {
+        const ts = data[0][place];
+        if (value === null || ts < this.from || ts > this.to) return;
+        const [x, y] = [valToPos(ts, "x", true), valToPos(Math.min(Math.max(value, least), most), "y", true)];
+        const beyond = size * ((value > most) - (value < least));
+        ctx.moveTo(x, y - 5 * beyond);
+        if (beyond) [-3.5, 3.5].forEach((side) => ctx.lineTo(x + side * size, y + 2 * beyond));
+        else ctx.arc(x, y, 2.4 * size, 0, 7);
+      });
+      ctx.fillStyle = shade;
+      ctx.fill();
     }
-    pen.fill();
+    ctx.restore();
+  }
+
+  timeAt({ clientX }) {
+    return this.plot.posToVal(clientX - this.plot.over.getBoundingClientRect().left, "x");
+  }
+
+  nearest(ts) {
+    const place = Math.min(placeOf(this.times, ts), this.times.length - 1);
+    return place && ts - this.times[place - 1] < this.times[place] - ts ? place - 1 : place;
+  }
+
+  point(place) {
+    this.at = this.times[place];
+    this.readout.textContent = `${when(this.at)}: ${this.read(place)}`;
+    this.showCursor();
+  }
+
+  showCursor() {
+    if (!this.plot) return;
+    this.cursor.hidden = this.at === null || this.at < this.from || this.at > this.to;
+    this.cursor.style.left = `${(100 * (this.at - this.from)) / (this.to - this.from)}%`;
+  }
+
+  scale(ts, factor) {
+    this.zoom(ts - (ts - this.from) * factor, ts + (this.to - ts) * factor);
+  }
+
+  /** Return whether the key was the chart's. */
+  press({ key, shiftKey, ctrlKey, metaKey, altKey }) {
+    if (!this.plot || ctrlKey || metaKey || altKey) return false;
+    const [span, isInView] = [this.to - this.from, this.at !== null && this.at >= this.from && this.at <= this.to];
+    const here = this.nearest(isInView ? this.at : (this.shaded?.[0] ?? this.from));
+    const goal = { ArrowLeft: here - isInView, ArrowRight: here + isInView, Home: this.nearest(this.from), End: this.nearest(this.to) }[key];
+    if (goal !== undefined) {
+      const place = Math.min(Math.max(goal, 0), this.times.length - 1);
+      this.anchor = shiftKey ? (this.anchor ?? this.times[here]) : null;
+      this.point(place);
+      if (shiftKey) this.pick?.(Math.min(this.anchor, this.at), Math.max(this.anchor, this.at));
+      if (this.at < this.from || this.at > this.to) this.zoom?.(this.at - span / 2, this.at + span / 2);
+      return true;
+    }
+    const [factor, shift] = [{ "+": 0.5, "=": 0.5, "-": 2 }[key], { PageUp: -0.8, PageDown: 0.8 }[key]];
+    if (!this.zoom || !(factor || shift)) return false;
+    if (factor) this.scale(isInView ? this.at : this.from + span / 2, factor);
+    else this.zoom(this.from + shift * span, this.to + shift * span);
+    return true;
+  }
+
+  listen() {
+    const { frame } = this;
+    let began = null;
+    const stretch = (event) => [began, this.timeAt(event)].sort((a, b) => a - b);
+    const share = (ts) => (100 * (ts - this.from)) / (this.to - this.from);
+    frame.onpointerdown = (event) => {
+      if (!this.plot || event.button) return;
+      this.point(this.nearest((began = this.timeAt(event))));
+      frame.setPointerCapture(event.pointerId);
+    };
+    frame.onpointermove = (event) => {
+      if (!this.plot) return;
+      this.point(this.nearest(this.timeAt(event)));
+      if (began === null || !this.zoom) return;
+      const [left, right] = stretch(event).map(share);
+      this.dragged.style.cssText = `left: ${left}%; width: ${right - left}%`;
+    };
+    frame.onpointerup = frame.onpointercancel = (event) => {
+      if (began === null || !this.plot) return;
+      const [from, to] = stretch(event);
+      [began, this.dragged.style.cssText] = [null, ""];
+      if (event.type !== "pointerup") return;
+      if (this.pick && (this.isPicking || event.shiftKey)) this.pick(...[from, to].map((ts) => this.times[this.nearest(ts)]));
+      else if (share(to) - share(from) > 0.6) this.zoom?.(from, to);
+    };
+    frame.onwheel = (event) => {
+      if (!(event.ctrlKey && this.zoom && this.plot)) return;
+      event.preventDefault();
+      this.scale(this.timeAt(event), event.deltaY > 0 ? 1.4 : 1 / 1.4);
+    };
+    frame.ondblclick = () => this.isPicking || this.zoom?.(-Infinity, Infinity);
   }
 }

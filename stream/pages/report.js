@@ -1,26 +1,27 @@
 const stored = (kind) => [...document.querySelectorAll(`script.${kind}`)];
 const summaries = stored("summary").map((part) => JSON.parse(part.textContent));
-const chart = new Chart($("chart"));
-const DASHES = [[6, 3], [2, 3], [8, 3, 2, 3]];
+const chart = Chart.of($("chart"), { zoom, read });
+const MOST_FOUND = 20;
 const SMOOTHED = [null, "spike", "shape"]; // other faults would swamp the smoothing curve
 let series;
 let view;
 let marked; // the change that was clicked
 
 /** Undo `_packed` of stream/files/report/page.py. */
-async function unpack(text, length) {
+async function unpack(text, length, types) {
   const binary = atob(text);
   const packed = new Uint8Array(binary.length);
   for (let i = 0; i < packed.length; i++) packed[i] = binary.charCodeAt(i);
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
   const planes = new Uint8Array(await new Response(stream).arrayBuffer());
-  return Array.from({ length: planes.length / length / 4 }, (_, place) => {
-    const bytes = new Uint8Array(4 * length);
-    for (let plane = 0; plane < 4; plane++) {
-      const start = (4 * place + plane) * length;
-      for (let i = 0; i < length; i++) bytes[4 * i + plane] = planes[start + i];
+  let start = 0;
+  return types.map((Type) => {
+    const size = Type.BYTES_PER_ELEMENT;
+    const bytes = new Uint8Array(size * length);
+    for (let plane = 0; plane < size; plane++, start += length) {
+      for (let i = 0; i < length; i++) bytes[size * i + plane] = planes[start + i];
     }
-    return new Float32Array(bytes.buffer);
+    return new Type(bytes.buffer);
   });
 }
 
@@ -35,25 +36,28 @@ function where(source, test) {
 async function open(place) {
   $("choice").selectedIndex = place;
   const own = { ...summaries[place], ...JSON.parse(stored("series")[place].textContent) };
-  const [days, seconds, codes, values, raw, low, high] = await unpack(own.columns, own.points);
+  const types = [Float64Array, Float64Array, Float64Array, Float32Array, Float32Array, Float32Array];
+  const [steps, values, raw, codes, low, high] = await unpack(own.columns, own.points, types);
+  const [bits, valueBits] = [raw, values].map((column) => new Uint32Array(column.buffer));
+  bits.forEach((_, i) => (bits[i] ^= valueBits[i]));
   if ($("choice").selectedIndex !== place) return;
   const times = new Float64Array(own.points);
-  times.forEach((_, i) => (times[i] = (i ? times[i - 1] : own.start) + 86400 * days[i] + seconds[i]));
+  times.forEach((_, i) => (times[i] = (i ? times[i - 1] : own.start) + steps[i]));
   const label = (i) => own.labels[codes[i]];
   const mended = new Uint8Array(own.points);
   for (let i = 0; i < own.points; i++) mended[i] = label(i)[1] !== "measured";
   const estimated = (i) => mended[i];
   const layers = [
-    { times, colour: "band", low, high },
-    { times, colour: "clean", fit: true, values: where(values, (i) => !estimated(i)) },
-    { times, colour: "fill", fit: true, values: where(values, (i) => estimated(i - 1) || estimated(i) || estimated(i + 1)) },
-    { times, colour: "suspect", dots: true, values: where(values, (i) => label(i)[0] === "suspect") },
-    { times, colour: "raw", dots: true, values: where(raw, (i) => estimated(i) && !own.register) },
+    { colour: "band", low, high },
+    { colour: "clean", fit: true, values: where(values, (i) => !estimated(i)) },
+    { colour: "fill", fit: true, values: where(values, (i) => estimated(i - 1) || estimated(i) || estimated(i + 1)) },
+    { colour: "suspect", dots: true, values: where(values, (i) => label(i)[0] === "suspect") },
+    { colour: "raw", dots: true, values: where(raw, (i) => estimated(i) && !own.register) },
   ];
   const received = own.register ? values : where(raw, (i) => SMOOTHED.includes(label(i)[2]));
   series = { ...own, place, times, values, raw, low, high, label, layers, received };
   marked = null;
-  $("readout").textContent = "";
+  Object.assign(chart, { name: own.name, at: null }).readout.textContent = "";
   const [min, max] = [own.step, 43200].map(Math.log);
   $("taken-for").textContent = own.taken_for ? `Taken for ${own.taken_for}` : "";
   Object.assign($("bandwidth"), { min, max, value: Math.log(own.bandwidth) });
@@ -97,14 +101,14 @@ function smoothing(seconds) {
     high[i] = curve[i] + reach;
     outside += times[i] >= view.from && times[i] <= view.to && Math.abs(raw[i] - curve[i]) > reach;
   }
-  return { outside, layers: [{ times, colour: "smooth-band", low, high }, { times, colour: "smooth", values: curve }] };
+  return { outside, layers: [{ first, colour: "smooth-band", low, high }, { first, colour: "smooth", values: curve }] };
 }
 
 function candidateLayers() {
   const wide = ({ start, end }) => end - start > (view.to - view.from) / 40;
   return series.gaps.filter((gap) => wide(gap) && gap.end > view.from && gap.start < view.to).flatMap((gap) => {
-    const times = series.times.subarray(placeOf(series.times, gap.start), placeOf(series.times, gap.end) + 1);
-    return gap.curves.map((values, rank) => ({ times, values, colour: "ink", fit: true, dash: DASHES[rank % 3] }));
+    const first = placeOf(series.times, gap.start);
+    return gap.curves.map((values, rank) => ({ first, values, colour: "ink", fit: true, dash: DASHES[rank % 3] }));
   });
 }
 
@@ -113,13 +117,16 @@ function draw() {
   const smooth = $("smooth").checked ? smoothing(seconds) : null;
   $("smoothing").value = `${duration(seconds)} (${seconds} s)${smooth ? `: ${count(smooth.outside)} readings in view lie outside the band` : ""}`;
   $("span").textContent = `${when(view.from)} to ${when(view.to)} UTC`;
-  chart.draw([...series.layers, ...candidateLayers(), ...(smooth?.layers ?? [])], view.from, view.to);
-  if (marked) chart.shade(marked.start - series.step / 2, marked.end - series.step / 2);
+  const shaded = marked && [marked.start, marked.end].map((ts) => ts - series.step / 2);
+  chart.draw(series.times, [...series.layers, ...candidateLayers(), ...(smooth?.layers ?? [])], view.from, view.to, shaded);
 }
 
 function zoom(from, to) {
   const room = Math.max(6 * series.step - (to - from), 0) / 2;
-  view = { from: Math.max(from - room, series.times[0]), to: Math.min(to + room, series.times.at(-1)) };
+  const [first, last] = [series.times[0], series.times.at(-1)];
+  view = { from: Math.max(Math.min(Math.floor(from - room), last - series.step), first), to: Math.min(Math.max(Math.ceil(to + room), first + series.step), last) };
+  const isWhole = view.from === first && view.to === last;
+  address.set({ series: series.name, from: isWhole ? "" : view.from, to: isWhole ? "" : view.to });
   draw();
 }
 
@@ -135,7 +142,7 @@ async function showChange(place, start, end) {
   marked = { start, end };
   visit(start - room, end + room);
   view.fault = first;
-  describe(first);
+  chart.point(first);
 }
 
 /** Show the next stretch of faults, of any kind or of one `reason`, and go round at the ends. */
@@ -150,28 +157,24 @@ function seek(direction, reason) {
     const room = Math.max(series.times[last] - series.times[first], 30 * series.step);
     visit(series.times[first] - room, series.times[last] + room);
     view.fault = first;
-    return describe(first);
+    return chart.point(first);
   }
 }
 
-function describe(i) {
-  const { times, values, raw, low, high } = series;
-  const parts = [`value ${figure(values[i])}`, `raw ${figure(raw[i])}`, `interval ${figure(low[i])} to ${figure(high[i])}`];
-  $("readout").textContent = `${when(times[i])}: ${[...parts, ...series.label(i).filter(Boolean)].join(", ")}`;
+function read(i) {
+  const { values, raw, low, high } = series;
+  const [quality, method, reason] = series.label(i);
+  const interval = !Number.isNaN(low[i]) && `interval about ${spanOf([low[i], high[i]].map((end) => Number(end.toPrecision(6))))}`;
+  const parts = [`value ${figure(values[i])}`, `raw ${figure(raw[i])}`, interval, quality, method, reason && `${reason}: ${REASONS[reason] ?? ""}`];
+  return parts.filter(Boolean).join(", ");
 }
-
-const button = (text, onclick) => Object.assign(element("button", "", text), { onclick });
 
 function showFaults() {
   const byCount = (counts) => Object.entries(counts).sort((a, b) => b[1] - a[1]);
   const listed = byCount(series.qualities).map(([quality, n]) => `${count(n)} ${quality}`);
   $("qualities").textContent = `${count(series.points)} points: ${listed.join(", ")}.`;
   $("faults").replaceChildren(...byCount(series.reasons).map(([reason, n], _, all) => {
-    const bar = element("div", "bar");
-    bar.style.width = `${(100 * n) / all[0][1]}%`;
-    const row = tableRow(button(reason, () => seek(1, reason)), count(n), bar);
-    row.lastChild.style.width = "60%";
-    return row;
+    return tableRow(button(reason, () => seek(1, reason)), count(n), bar(n / all[0][1]));
   }));
 }
 
@@ -206,7 +209,7 @@ function showCalendar() {
     const week = Math.floor((number - own.monday) / 7) + 1;
     const cell = button("", () => visit(start, end));
     const share = counts[0] === all ? 0 : 100 * (1 - counts[0] / all) ** 0.4;
-    Object.assign(cell, { className: verdict, title: `${date}: ${counts[0]} of ${all} good; ${verdict}` });
+    Object.assign(cell, { className: verdict, tabIndex: counts[0] === all ? -1 : 0, title: `${date}: ${counts[0]} of ${all} good; ${verdict}` });
     cell.style.cssText = `grid-area: ${weekday + 1} / ${week}; background: color-mix(in srgb, var(--raw) ${share}%, var(--calm))`;
     own.grid.append(cell);
     if (own.month !== date.slice(5, 7) && !(week - own.week < 4)) {
@@ -218,35 +221,27 @@ function showCalendar() {
   $("calendar").replaceChildren(...[...years.values()].flatMap(({ months, grid }) => [months, grid]));
 }
 
-function listen() {
-  let dragged = null;
-  const canvas = $("chart");
-  canvas.onpointerdown = (event) => {
-    dragged = chart.timeAt(event.clientX);
-    canvas.setPointerCapture(event.pointerId);
+/** Offer every series that has the text in its name, and first the one that has no more. */
+function showFound() {
+  const text = $("search").value.trim().toLowerCase();
+  const isOther = (place) => summaries[place].name.trim().toLowerCase() !== text;
+  const places = [...summaries.keys()].filter((place) => summaries[place].name.toLowerCase().includes(text));
+  const offered = places.sort((a, b) => isOther(a) - isOther(b)).slice(0, MOST_FOUND);
+  $("found").hidden = !text;
+  $("found").replaceChildren(`${count(places.length)} series:`, ...offered.map((place) => button(summaries[place].name, () => open(place), "link name")));
+}
+
+function listen(filterChanges) {
+  $("search").oninput = () => {
+    address.set({ search: $("search").value });
+    showFound();
+    filterChanges();
   };
-  canvas.onpointermove = (event) => {
-    const ts = chart.timeAt(event.clientX);
-    describe(Math.min(placeOf(series.times, ts - series.step / 2), series.points - 1));
-    if (dragged === null) return;
-    const [left, right] = [dragged, ts].map((end) => chart.x(end)).sort((a, b) => a - b);
-    canvas.style.background = `linear-gradient(90deg, #0000 ${left}px, var(--band) 0 ${right}px, #0000 0)`;
-  };
-  canvas.onpointerup = canvas.onpointercancel = (event) => {
-    const [from, to] = [dragged, chart.timeAt(event.clientX)].sort((a, b) => a - b);
-    if (dragged !== null && event.type === "pointerup" && chart.x(to) - chart.x(from) > 4) zoom(from, to);
-    [dragged, canvas.style.background] = [null, ""];
-  };
-  canvas.onwheel = (event) => {
-    if (!event.ctrlKey) return;
-    event.preventDefault();
-    const [ts, factor] = [chart.timeAt(event.clientX), event.deltaY > 0 ? 1.4 : 1 / 1.4];
-    zoom(ts - (ts - view.from) * factor, ts + (view.to - ts) * factor);
-  };
-  canvas.ondblclick = $("whole").onclick = () => zoom(-Infinity, Infinity);
+  $("search").onkeydown = ({ key }) => key === "Enter" && $("found").querySelector("button")?.click();
+  $("whole").onclick = () => zoom(-Infinity, Infinity);
   $("next").onclick = () => seek(1);
   $("previous").onclick = () => seek(-1);
-  $("smooth").onchange = window.onresize = draw;
+  $("smooth").onchange = draw;
   $("bandwidth").oninput = () => {
     $("smooth").checked = true;
     draw();
@@ -258,9 +253,13 @@ const about = JSON.parse(stored("about")[0].textContent);
 $("file").textContent = about.file;
 $("understood").textContent = `Read as ${about.understood}`;
 for (const { name, points, qualities } of summaries) {
-  $("choice").add(new Option(`${name} (${((100 * (qualities.good ?? 0)) / points).toFixed(1)}% good)`));
+  $("choice").add(new Option(`${name} (${Math.floor((1000 * (qualities.good ?? 0)) / points) / 10}% good)`));
 }
-open(0).then(() => {
-  listen();
-  listChanges(summaries, showChange);
+const kept = ["from", "to"].map((name) => Number.parseFloat(address.get(name)));
+$("search").value = address.get("search");
+open(Math.max(summaries.findIndex(({ name }) => name === address.get("series")), 0)).then(() => {
+  if (kept.every(Number.isFinite)) zoom(...kept);
+  listen(listChanges(summaries, showChange));
+  showFound();
+  showGlossary();
 });

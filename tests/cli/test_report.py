@@ -1,19 +1,22 @@
 """The page of `clean --report`, in Chromium."""
 
-import csv
 import re
 import shlex
+from functools import partial
 
 import pandas as pd
 import pytest
+from msgspec.structs import astuple
 from playwright.sync_api import expect
 
 from stream.cli.main import build_parser, main
 from stream.files.output import write_csv
-from tests.pages import HOSTILE, browse, pixels
+from stream.planning.load import MONDAY
+from tests.pages import HOSTILE, assert_accessible, browse, pixels
 from tests.series import NOON, load, readings, without
 
 pytestmark = pytest.mark.xdist_group("report")
+read = partial(pd.read_csv, float_precision="round_trip")
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +42,7 @@ def opened(folder):
 
 @pytest.fixture
 def page(opened):
+    opened.evaluate("history.replaceState(null, '', '#')")
     opened.reload()
     expect(opened.locator("#span")).to_have_text("2026-01-05 00:00 to 2026-01-21 21:30 UTC")
     return opened
@@ -51,8 +55,8 @@ def test_the_report_changes_nothing_in_the_other_outputs(folder):
 
 
 def test_it_draws_raw_against_cleaned_and_counts_the_faults(page, folder):
-    assert all(pixels(page, "#chart", name) for name in ("clean", "raw", "fill"))
-    spikes = pd.read_csv(folder / "out.csv").query("reason == 'spike'")
+    assert all(pixels(page, "#chart canvas", name) for name in ("clean", "raw", "fill"))
+    spikes = read(folder / "out.csv").query("reason == 'spike'")
     assert page.locator("#faults tr").all_inner_texts() == [
         "absent\t16\t",
         f"spike\t{len(spikes)}\t",
@@ -70,47 +74,82 @@ def test_a_name_stays_text_and_any_series_can_be_chosen(page):
 
 def test_the_next_fault_is_shown_with_its_numbers(page, folder):
     page.click("#next")
-    spike = pd.read_csv(folder / "out.csv").query("reason == 'spike'").iloc[0]
-    expect(page.locator("#readout")).to_contain_text(
-        f"value {spike.value:.6g}, raw {spike.raw:.6g}"
-    )
+    spike = read(folder / "out.csv").query("reason == 'spike'").iloc[0]
+    expect(page.locator(".readout")).to_contain_text(f"value {spike.value}, raw {spike.raw}")
 
 
 def test_each_change_has_its_numbers_and_the_edit_that_undoes_it(page, folder):
-    points = pd.read_csv(folder / "out.csv").query("method != 'measured'")
+    points = read(folder / "out.csv").query("method != 'measured'")
     gap, spike = points.query("reason == 'absent'"), points.query("reason == 'spike'").iloc[0]
     expect(page.locator("#changes tr")).to_have_count(2)
     first, second = (
         row.locator("td").all_inner_texts() for row in page.locator("#changes tr").all()
     )
     for cells, energy in ((first, gap["value"].sum()), (second, spike.value - spike.raw)):
-        shown = cells[0].split()[0].replace(",", "").replace("\N{MINUS SIGN}", "-")
+        shown = re.sub("[,≈]", "", cells[0].split()[0]).replace("\N{MINUS SIGN}", "-")
         assert float(shown) == pytest.approx(energy / 4, rel=1e-3)
-    assert first[3:5] == ["absent", "nothing"]
-    assert second[3:5] == ["spike", f"{spike.raw:.6g}"]
-    assert second[5].startswith(f"{spike.value:.6g}\n90%: {spike.low:.6g} to")
+    assert first[3:5] == ["absent\nno reading came", "nothing"]
+    assert (second[3].split()[0], second[4]) == ("spike", f"{spike.raw}")
+    assert second[5].startswith(f"{spike.value}\n90%: {spike.low} to")
     assert float(second[6]) == spike.evidence
-    command, row, *undoing_the_spike = page.locator("#changes code").all_text_contents()
-    start, end = "2026-01-20T12:00:00Z", "2026-01-20T16:00:00Z"
-    assert shlex.split(command) == [
-        *("gridsieve", "edit", HOSTILE, "outage", "--start", start, "--end", end)
-    ]
-    assert list(csv.reader([row])) == [[f"'{HOSTILE}", start, end, "outage"]]
-    assert undoing_the_spike[1].endswith(",2026-01-18T10:00:00Z,2026-01-18T10:15:00Z,keep")
 
 
-def test_the_edits_that_it_lists_do_undo_the_changes(page, folder, gridsieve, tmp_path):
+def test_the_edits_that_it_copies_do_overrule_the_changes(page, folder, gridsieve, tmp_path):
+    def copied(row, what):
+        page.evaluate("$('copied').replaceChildren()")
+        page.locator("#changes tr").nth(row).get_by_role("button", name=what).click()
+        return page.text_content("#copied code")
+
+    commands = [build_parser().parse_args(shlex.split(copied(n, "command"))[1:]) for n in (0, 1)]
+    assert [(c.series, c.action) for c in commands] == [(HOSTILE, "blank"), (HOSTILE, "keep")]
+    for row, outcome in enumerate([["missing"] * 16, ["good"]]):
+        (edits := tmp_path / "edits.csv").write_text(copied(row, "file"))
+        gridsieve("clean", folder / "in.csv", "--edits", edits, "-o", tmp_path / "out.csv")
+        assert read(tmp_path / "out.csv").query("reason == 'edited'")["quality"].tolist() == outcome
+
+
+def test_any_series_is_found_and_a_reload_keeps_the_view(page):
+    page.fill("#search", "LONE ")
+    page.press("#search", "Enter")
+    for _ in range(2):
+        expect(page.locator("#qualities")).to_have_text("1 points: 1 good.")
+        assert page.input_value("#search") == "LONE "
+        page.reload()
+
+
+def test_the_chart_is_read_and_zoomed_by_keyboard(page):
+    for key in ("Home", "ArrowRight", "+"):
+        page.press("#chart .frame", key)
+    expect(page.locator(".readout")).to_contain_text(f"2026-01-05 00:15: value {load()[1]}")
+    page.reload()
+    expect(page.locator("#span")).to_contain_text("to 2026-01-13")
+
+
+@pytest.mark.parametrize("scheme", ["dark", "light"])
+def test_it_is_accessible(page, scheme):
+    page.emulate_media(color_scheme=scheme)
     expect(page.locator("#changes tr")).to_have_count(2)
-    listed = page.locator("#changes code").all_text_contents()
-    commands = [build_parser().parse_args(shlex.split(line)[1:]) for line in listed[::2]]
-    assert [(c.series, c.action) for c in commands] == [(HOSTILE, "outage"), (HOSTILE, "keep")]
-    (edits := tmp_path / "edits.csv").write_text(
-        "\n".join(["series,start,end,action", *listed[1::2]])
+    assert_accessible(page)
+
+
+def test_long_numbers_long_gaps_and_registers_are_told_as_they_are(opened, tmp_path):
+    totals = (12_000_000.123 + load(days=9).cumsum() / 400).round(3)
+    totals[700] = 0
+    feed = readings(totals, start=MONDAY + 7, name="total")
+    feed += readings(without(load(days=12), 300, 780), name="gappy")
+    write_csv(tmp_path / "in.csv", ("series", "timestamp", "value"), [astuple(r)[:3] for r in feed])
+    line = "clean {0}/in.csv -o {0}/out.csv --report {0}/out.html"
+    assert main(line.format(tmp_path).split()) == 0
+    page = opened.context.browser.new_page()
+    page.goto((tmp_path / "out.html").as_uri())
+    expect(page.locator("#changes tr", has_text="gappy")).to_contain_text("5 d, 480 points")
+    expect(page.locator("#changes tr", has_text="total")).to_contain_text(
+        re.compile(r"^≈?\d\.\d+ ")
     )
-    gridsieve("clean", folder / "in.csv", "--edits", edits, "-o", tmp_path / "out.csv")
-    points = pd.read_csv(tmp_path / "out.csv")
-    assert points["value"].tolist() == points["raw"].fillna(0).tolist()
-    assert points["reason"].value_counts()[["outage", "edited"]].tolist() == [16, 1]
+    assert page.locator("#choice option").last.text_content().startswith("gappy (5")
+    page.press("#chart .frame", "Home")
+    expect(page.locator(".readout")).to_contain_text(f"value {totals[0]}, raw {totals[0]}")
+    page.close()
 
 
 def test_among_1000_series_the_largest_change_leads_and_a_click_shows_it(opened, tmp_path):
@@ -132,11 +171,11 @@ def test_among_1000_series_the_largest_change_leads_and_a_click_shows_it(opened,
         page.click("#more")
     assert names.all_text_contents() == ["m9", *(f"m{n}" for n in range(999, -1, -1) if n != 9)]
     page.fill("#search", "M777")
-    assert not pixels(page, "#chart", "chosen")
+    assert not pixels(page, "#chart canvas", "chosen")
     names.click()
-    expect(page.locator("#readout")).to_contain_text("2026-01-05 02:15: value 31")
+    expect(page.locator(".readout")).to_contain_text("2026-01-05 02:15: value 31")
     assert page.input_value("#choice").startswith("m777 ")
-    assert pixels(page, "#chart", "chosen")
+    assert pixels(page, "#chart canvas", "chosen")
     page.close()
 
 
@@ -152,10 +191,10 @@ def test_dragging_zooms_in_and_a_double_click_goes_back(page):
 
 
 def test_a_long_gap_shows_its_candidates(page):
-    assert not pixels(page, "#chart", "ink")
+    assert not pixels(page, "#chart canvas", "ink")
     assert len(re.findall(r"\d+%", page.inner_text("#gaps"))) == 3
     page.click("#gaps button")
-    assert pixels(page, "#chart", "ink")
+    assert pixels(page, "#chart canvas", "ink")
 
 
 def test_the_calendar_has_every_day_and_leads_to_it(page):
@@ -169,5 +208,5 @@ def test_the_slider_sets_the_bandwidth_of_the_smoothing_curve(page):
     for key, shown in (("End", "(43200 s)"), ("Home", "(900 s)")):
         page.press("#bandwidth", key)
         expect(page.locator("#smoothing")).to_contain_text(shown)
-        lengths.append(pixels(page, "#chart", "smooth"))
+        lengths.append(pixels(page, "#chart canvas", "smooth"))
     assert lengths[1] > 1.5 * lengths[0] > 0  # the wider, the straighter

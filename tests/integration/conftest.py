@@ -53,3 +53,10 @@ def alertmanager():
     need(PROGRAM)
     with Alertmanager() as server:
         yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def sink_url(request, tmp_path):
+    """An empty database of each kind in turn."""
+    is_file = request.param == "sqlite"
+    return f"sqlite:///{tmp_path}/grid.db" if is_file else request.getfixturevalue("database").url

@@ -22,6 +22,7 @@ from stream.kafka.listener import Listener
 from stream.kafka.schemas import schemas
 from stream.kafka.sender import Sender
 from stream.messages import Reading
+from tests.desk import Client
 from tests.integration.rig import PATIENCE, ROOT
 from tests.pages import HOSTILE, browse, pixels
 from tests.series import load, readings
@@ -75,11 +76,11 @@ def demo(tmp_path_factory):
 def test_the_status_page_shows_repairs_the_fleet_alerts_and_lag(demo):
     with browse(demo.page) as page:
         expect(page.locator("#roles .card")).to_have_text(
-            [re.compile(r"ready ?lag \d")] * 3, timeout=30_000
+            [re.compile(r"ready ?lag \d")] * 9, timeout=30_000
         )
-        expect(page.locator("#series .card")).to_have_count(3)
+        expect(page.locator("#series .card")).to_have_count(4)
         expect(page.locator("#series")).to_contain_text(re.compile(r"Repaired: .*\d spike"))
-        expect(page.locator("#series .about")).to_have_text([re.compile("power")] * 3)
+        expect(page.locator("#series .about")).to_have_text([re.compile("power")] * 4)
         expect(page.locator("#fleets")).to_contain_text(re.compile(r"north.*\d\d\.\d%"))
         assert pixels(page, "#series canvas", "clean")
         page.click("#fleets a")
@@ -167,6 +168,14 @@ def test_a_subscriber_holds_only_the_winning_revisions(demo):
         points = subscriber.points("feeder-2")
         assert "provisional" not in {point.quality for point in points[:-30]}
         assert (subscriber.latest("feeder-2"), subscriber.latest("feeder-1")) == (points[-1], None)
+
+
+def test_the_console_has_the_substations_cases_and_its_edits_are_applied(demo):
+    ask = Client(re.search(r"Console: (\S+)", demo.shown.read_text())[1])
+    case = eventually(lambda: ask("api/cases?under=substation&reason=stuck&state=all"))[-1]
+    stretch = {"series": case["series"][0], "start": case["start"], "end": case["end"]}
+    ask("api/edit", {"action": "keep", "stretches": [stretch]})
+    eventually(lambda: ask(f"api/audit?series={case['series'][0]}")[0]["outcome"] == "applied")
 
 
 def test_the_terminal_shows_faults_being_mended(demo):

@@ -22,7 +22,7 @@ from stream.database.tables import TABLES
 from stream.database.writer import AwayError
 from stream.errors import StateError
 from stream.kafka.sender import Sender
-from stream.messages import Alert, Candidate, Point, encode, point_json
+from stream.messages import Alert, Audit, Candidate, Edit, Point, encode, point_json
 from stream.settings import Settings
 from tests.fleets import estimate, ticks
 from tests.integration.postgres import PASSWORD, USER, Database, PostgreSQL
@@ -123,6 +123,7 @@ def test_the_first_row_of_any_table_may_be_a_dead_letter(database, topic):
         messages.DAILY: replace(push(readings(load(days=3))).days[0], series=name),
         messages.ALERTS: Alert.firing(name, "stuck", NOON.timestamp(), "It froze"),
         messages.SOC: replace(estimate(ticks(1)).estimates[0], fleet=name),
+        messages.AUDIT: Audit.of(Edit(name, "keep", NOON, id="a"), NOON),
     }[topic]
     with table_of(database, topic) as own:
         own.write([])
@@ -150,7 +151,8 @@ def test_rows_wait_for_their_months_partition(either, monkeypatch):
     month += "FOR VALUES FROM ('2026-{0}-1') TO ({1})"
     either.query(
         "CREATE SCHEMA gridsieve;"
-        + TABLES[messages.CLEAN].creation("gridsieve").replace(";", " PARTITION BY RANGE (ts);")
+        + TABLES[messages.CLEAN].creation("gridsieve.")
+        + " PARTITION BY RANGE (ts);"
         + month.format(3, "'2026-4-1'")
     )
     batch = [point(1.0), point(2.0, minute=40 * 1440)]

@@ -3,16 +3,19 @@
 import json
 import re
 import uuid
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect
 
 from stream import messages
+from stream.daemon.process import DaemonProcess
+from stream.kafka.embedded import embedded_broker
 from stream.kafka.sender import Sender
 from stream.messages import reading_json
 from tests.integration.rig import Rig, metric
-from tests.pages import HOSTILE, browse, pixels
+from tests.pages import HOSTILE, assert_accessible, browse, pixels
 from tests.series import load, readings, without
 
 pytestmark = pytest.mark.xdist_group("status")
@@ -65,7 +68,7 @@ def test_it_leads_with_alerts_dead_letters_and_the_worst_series(page):
     expect(page.locator("#letters tr")).to_have_text(
         [
             re.compile(r'^3"ts": "…" is neither ISO.*offset 2\d\d: .*"day 2"'),
-            re.compile("^1not JSON"),
+            re.compile("^1not JSON.*content {oops"),
         ]
     )
     expect(page.locator("#worst tr")).to_have_text(["gappy40", "broken3", "spiky2"])
@@ -85,13 +88,13 @@ def test_a_series_opens_with_its_history_and_faults(page):
 
 
 @pytest.mark.parametrize(
-    ("typed", "name"), [("m9", "m9"), ("</SCRIPT", ODD[0]), ("+b#1", ODD[1]), ("ZÄHL", ODD[2])]
+    ("typed", "name"), [("M9 ", "m9"), ("</SCRIPT", ODD[0]), ("+b#1", ODD[1]), ("ZÄHL", ODD[2])]
 )
 def test_any_name_can_be_found_and_opened_and_its_link_kept(page, typed, name):
     page.fill("#search", typed)
     page.press("#search", "Enter")
     for _ in range(2):
-        expect(page.locator("#opened .about")).to_contain_text("power, every 15 minutes")
+        expect(page.locator("#opened-charts .about")).to_contain_text("power, every 15 minutes")
         assert page.text_content("#opened h3") == name
         page.reload()
     assert (page.title(), page.locator("img").count()) == ("gridsieve", 0)
@@ -116,3 +119,38 @@ def test_its_data_keeps_the_released_fields_and_an_unknown_name_is_not_found(ser
         (name, 12, []) for name in ("m99", "m990", "m991", "m992", "m993")
     ]
     assert served.daemon.get("/source.json?name=nobody")[0] == 404
+
+
+def test_a_refresh_keeps_the_focus_and_the_selection_and_a_chart_is_read_by_keyboard(page):
+    page.locator("#alerts td").last.select_text()
+    page.focus("#worst a")
+    held = "[getSelection().toString(), document.activeElement.textContent]"
+    before = page.evaluate(held)
+    for _ in range(2):
+        with page.expect_response(re.compile("status.json")):
+            pass
+    assert page.evaluate(held) == before
+    assert before[1] == "gappy"
+    page.locator("#series .frame").first.press("End")
+    expect(page.locator("#series .readout").first).to_contain_text("raw -9999, sentinel: ")
+
+
+@pytest.mark.parametrize("scheme", ["dark", "light"])
+def test_it_is_accessible(page, scheme):
+    page.emulate_media(color_scheme=scheme)
+    assert_accessible(page)
+
+
+def test_a_broker_that_does_not_answer_is_named(served):
+    with ExitStack() as broker:
+        address = broker.enter_context(embedded_broker(messages.TOPICS))
+        with DaemonProcess(["--broker", address, "--roles", "soc", "--port", "0"]) as daemon:
+            daemon.wait_until_ready()
+            page = served.page.context.browser.new_page()
+            page.goto(f"{daemon.address}/")
+            expect(page.locator("#connection")).to_have_text("live", timeout=30_000)
+            broker.close()
+            silent = f"no answer from Kafka at {address}"
+            expect(page.locator("#connection")).to_have_text(silent, timeout=30_000)
+            page.close()
+            daemon.process.kill()

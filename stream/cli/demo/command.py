@@ -1,10 +1,17 @@
+import os
 import signal
 import sys
+import tempfile
 import time
 from argparse import Namespace
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
-from stream.cli.common import Commands, add_command, number
+from msgspec.structs import replace
+
+from stream.cli.common import Commands, add_command, login_name, number
+
+CANDIDATES = 2
 
 
 def register(commands: Commands) -> None:
@@ -40,21 +47,27 @@ def demo(arguments: Namespace) -> None:
     from stream import messages
     from stream.cli.demo.show import show
     from stream.configuration import load_settings
+    from stream.console.server import console
     from stream.daemon.process import DaemonProcess
     from stream.kafka.embedded import embedded_broker
     from stream.kafka.topics import CHANGELOGS, create_topics
-    from stream.settings import Settings
+    from stream.lab.simulators.demo_feeds import ASSETS
 
     with ExitStack() as stack, suppress(KeyboardInterrupt):
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gridsieve-")))
+        (assets := folder / "assets.csv").write_text(ASSETS)
+        own = {"assets": str(assets), "sink_url": f"sqlite:///{folder / 'grid.db'}"}
         if arguments.broker:
-            settings = load_settings(broker=arguments.broker, prefix=f"demo-{int(time.time())}.")
+            prefix = f"demo-{int(time.time())}."
+            settings = load_settings(
+                None, os.environ, broker=arguments.broker, prefix=prefix, **own
+            )
             create_topics(settings)
             print(f"The topics start with {settings.prefix}")
         else:
-            settings = Settings(
-                broker=stack.enter_context(
-                    embedded_broker([*messages.TOPICS, *CHANGELOGS.values()])
-                )
+            topics = [*messages.TOPICS, messages.VERDICTS, *CHANGELOGS.values()]
+            settings = load_settings(
+                None, {}, broker=stack.enter_context(embedded_broker(topics)), **own
             )
         flags = [
             "--broker",
@@ -64,4 +77,9 @@ def demo(arguments: Namespace) -> None:
             "--port",
             str(arguments.port),
         ]
-        show(settings, stack.enter_context(DaemonProcess(flags)), arguments.seconds)
+        own |= {"roles": "clean,inpaint,soc,sink", "candidates": str(CANDIDATES)}
+        environ = os.environ | {f"GRIDSIEVE_{name.upper()}": value for name, value in own.items()}
+        daemon = stack.enter_context(DaemonProcess(flags, environ))
+        local = replace(settings, host="127.0.0.1", console_port=0)
+        review = stack.enter_context(console(local, has_broker=True, login=login_name()))
+        show(settings, daemon, arguments.seconds, review)

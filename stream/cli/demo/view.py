@@ -25,6 +25,9 @@ FAULTS = {
     "dropout": "dropout to {raw:g}",
     "scale": "unit slip to {raw:g}",
     "sign": "sign flipped to {raw:g}",
+    "balance": "out of balance at {raw:g}",
+    "edited": "overruled",
+    "outage": "supply off",
 }
 
 
@@ -77,7 +80,7 @@ class DemoView:
         return f"state of charge {last.soc:.3f} ({interval}){truth}: {last.quality}"
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        width = min(max(options.max_width - 18, 10), KEPT)
+        width = min(max(options.max_width - 19, 10), KEPT)
         yield Text()
         for series, known in sorted(self._points.items()):
             points = [known[ts] for ts in sorted(known)][-width:]
@@ -93,10 +96,10 @@ class DemoView:
                 [COLOURS.get(p.method or "", "red") for p in points],
                 span,
             )
-            yield Text.assemble((f"{series:<10}", "bold"), "raw    ", raw)
-            yield Text.assemble(" " * 10, "clean  ", clean)
+            yield Text.assemble((f"{series:<11}", "bold"), "raw    ", raw)
+            yield Text.assemble(" " * 11, "clean  ", clean)
         if self._estimates:
-            yield Text.assemble((f"{self._estimates[-1].fleet:<10}", "bold"), self.fleet_line())
+            yield Text.assemble((f"{self._estimates[-1].fleet:<11}", "bold"), self.fleet_line())
         legend = {
             "fault": "red",
             "measured": "green",
@@ -104,4 +107,4 @@ class DemoView:
             "first fill": "cyan",
             "BERT-PIN": "magenta",
         }
-        yield Text.assemble(" " * 10, *((f"■ {name}  ", colour) for name, colour in legend.items()))
+        yield Text.assemble(" " * 11, *((f"■ {name}  ", colour) for name, colour in legend.items()))

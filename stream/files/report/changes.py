@@ -47,12 +47,12 @@ class Change(Struct, array_like=True):
     expected: Span
     interval: Span
     evidence: float | None  # the strongest
-    action: str  # of the edit that overrules it
+    action: str | None  # of the edit that overrules it
 
 
 def _span(*columns: Floats) -> Span:
     known = [x for column in columns for x in column.tolist() if x == x]
-    return (float(f"{min(known):.6g}"), float(f"{max(known):.6g}")) if known else None
+    return (min(known), max(known)) if known else None
 
 
 def _shifts(columns: Columns, series: Description, seconds: Floats) -> Floats:
@@ -63,18 +63,18 @@ def _shifts(columns: Columns, series: Description, seconds: Floats) -> Floats:
     value, raw = columns.value, np.where(abs(columns.raw) <= LARGEST, columns.raw, np.nan)
     if series.counted is not None:  # `raw` is a total and `value` an advance, which was moved here
         return np.nan_to_num(value)
-    if series.kind == "register":
-        value, raw = np.diff(value, prepend=np.nan), np.diff(raw, prepend=np.nan)
+    if series.kind == "register":  # whatever was read in its place, only the advance is estimated
+        return np.nan_to_num(np.diff(value, prepend=np.nan))
     if series.kind == "level":
         return np.nan_to_num(value - raw)
     shifts: Floats = np.nan_to_num(value) - np.nan_to_num(raw)
     return shifts * seconds / HOUR if series.kind == "power" else shifts
 
 
-def _action(reason: str, received: Span) -> str:
+def _action(reason: str, received: Span, published: Span) -> str | None:
     if reason in OPERATORS_REASONS:
         return "undo"
-    return "outage" if reason == "absent" or received is None else "keep"
+    return "keep" if received else "blank" if published else None
 
 
 def find_changes(
@@ -93,7 +93,7 @@ def find_changes(
         if (reason := reasons[codes[first]]) is None:
             continue
         own, moved = Columns(*(column[first:stop] for column in columns)), shifts[first:stop]
-        added, removed = (float(f"{total((sign * moved).clip(0)):.6g}") for sign in (1, -1))
+        added, removed = (float(f"{total((sign * moved).clip(0)):.12g}") for sign in (1, -1))
         evidence = _span(own.evidence)
         yield Change(
             start=iso(to_datetime(float(own.times[0]))),
@@ -106,7 +106,7 @@ def find_changes(
             expected=_span(own.value),
             interval=_span(own.low, own.high),
             evidence=evidence and evidence[1],
-            action=_action(reason, received),
+            action=_action(reason, received, _span(own.value)),
         )
 
 

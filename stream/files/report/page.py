@@ -19,16 +19,23 @@ from stream.models.arrays import Floats
 from stream.models.cleansing.kernel_smoothing import choose_bandwidth
 from stream.settings import Settings
 
-VERSION = 2
+VERSION = 3
 WIDTHS = (1, 2, 4, 8, 16)  # steps, for cross-validation to choose from
 LARGEST = 3e38  # in single precision
 
 
-def _packed(columns: list[Floats]) -> str:
-    """Return the columns in single precision, byte plane by byte plane, which deflates best."""
-    table = np.array(columns).clip(-LARGEST, LARGEST).astype("<f4")
-    planes = table.view(np.uint8).reshape(len(columns), -1, 4).transpose(0, 2, 1)
-    return base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
+def _packed(steps: Floats, columns: Columns) -> str:
+    """Return the columns byte plane by byte plane, which deflates best.
+
+    Values keep all their digits. A raw value is kept as its bits' difference from its value.
+    """
+    value, raw = (column.astype("<f8").view("<u8") for column in (columns.value, columns.raw))
+    rough = (
+        c.clip(-LARGEST, LARGEST).astype("<f4") for c in (columns.labels, columns.low, columns.high)
+    )
+    parts = (steps.astype("<f8"), value, raw ^ value, *rough)
+    planes = b"".join(part.view(np.uint8).reshape(len(steps), -1).T.tobytes() for part in parts)
+    return base64.b64encode(zlib.compress(planes, 3)).decode()
 
 
 class Report:
@@ -95,7 +102,7 @@ class Report:
     def _end_series(self) -> None:
         if self._name is None or not len(table := np.concatenate(self._tables)):
             return
-        times, labels, value, raw, low, high, _ = columns = Columns(*table.T)
+        times, labels, value, *_ = columns = Columns(*table.T)
         steps = np.diff(times, prepend=times[0])
         step = float(np.median(steps[1:])) if len(steps) > 1 else 60.0
         counts: dict[str, Counter[str]] = {"qualities": Counter(), "reasons": Counter()}
@@ -136,8 +143,7 @@ class Report:
                 "labels": list(self._labels),
                 "days": days,
                 "gaps": self._gaps,
-                # Steps are split in days and seconds, so that single precision holds them exactly.
-                "columns": _packed([*np.divmod(steps, 86_400), labels, value, raw, low, high]),
+                "columns": _packed(steps, columns),
             },
         )
 

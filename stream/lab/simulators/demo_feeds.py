@@ -1,4 +1,4 @@
-"""The demo's script: three feeders and a fleet, with a fault every few seconds."""
+"""The demo's script: a substation's feeders and a fleet, with a fault every few seconds."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,6 +15,10 @@ from stream.planning.load import Load
 from stream.timestamps import DAY
 
 FEEDERS = ("feeder-1", "feeder-2", "feeder-3")
+SUBSTATION, LOSSES = "substation", 1.02
+ASSETS = "series,parent,unit,area\n" + "".join(
+    [*(f"{name},{SUBSTATION},kW,town\n" for name in FEEDERS), f"{SUBSTATION},,kW,town\n"]
+)
 FLEET = "north"
 STEP = 900
 HISTORY_DAYS, LIVE_DAYS = 10, 28  # the live days repeat
@@ -36,13 +40,15 @@ SCRIPT = (
 class DemoFeeds:
     """Each beat is one reading of every feeder, and a few ticks of the fleet."""
 
-    def __init__(self, now: float, suffix: str = "") -> None:
+    def __init__(self, now: float, suffix: str = "", *, has_substation: bool = False) -> None:
         self._suffix = suffix  # of every name
         self._rng = rng = np.random.default_rng(7)
         self._start = int(now) // DAY * DAY - HISTORY_DAYS * DAY
         self._loads = [
             replace(feeder(rng, HISTORY_DAYS + LIVE_DAYS, STEP), start=self._start) for _ in FEEDERS
         ]
+        total = (LOSSES * np.sum([load.values for load in self._loads], axis=0)).round(1)
+        self._loads += [replace(self._loads[0], values=total)] * has_substation
         self._live_from = HISTORY_DAYS * DAY // STEP
         for number, first in enumerate(
             range(self._live_from + 2, len(self._loads[0].values) - 20, BEATS_PER_FAULT)
@@ -62,7 +68,7 @@ class DemoFeeds:
         )
         return [
             reading
-            for name, part in zip(FEEDERS, parts, strict=True)
+            for name, part in zip((*FEEDERS, SUBSTATION), parts, strict=False)
             for reading in to_readings(name + self._suffix, part)
         ]
 

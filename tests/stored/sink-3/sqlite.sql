@@ -1,0 +1,21 @@
+-- The same in SQLite.
+BEGIN TRANSACTION;
+CREATE TABLE alerts (id text, source text, kind text, severity text, state text, start_ts text, end_ts text, message text, PRIMARY KEY (id));
+INSERT INTO "alerts" VALUES('5f0c6d1e9a7b3c2d4e81','old','stuck','warning','firing','2026-03-01T12:00:00.000Z',NULL,'It froze at 41.5');
+CREATE TABLE audit (id text, series text, action text, start_ts text, end_ts text, value double precision, author text, note text, sent text, pattern text, under text, outcome text, cause text, energy_before double precision, energy_after double precision, remembered_from text, revision bigint, PRIMARY KEY (id, series));
+INSERT INTO "audit" VALUES('9b1f','old','accept','2026-03-01T12:00:00.000Z','2026-03-01T12:15:00.000Z',NULL,'reviewer','A known glitch','2026-03-02T08:00:00.000Z',NULL,NULL,'applied',NULL,10.425,10.425,NULL,1);
+CREATE TABLE days (series text, date text, ts text, end_ts text, energy double precision, peak double precision, peak_ts text, good integer, suspect integer, provisional integer, estimated integer, missing integer, verdict text, kind text, unit text, revision bigint, normal_peak double precision, low_point double precision, low_point_ts text, register_energy double precision, PRIMARY KEY (series, date));
+INSERT INTO "days" VALUES('old','2026-03-01','2026-03-01T00:00:00.000Z','2026-03-02T00:00:00.000Z',912.4,52.1,'2026-03-01T17:45:00.000Z',94,0,0,2,0,'normal','power','kW',1,52.1,20.3,'2026-03-01T03:15:00.000Z',912.5);
+CREATE TABLE edits (id text, series text, action text, start_ts text, end_ts text, value double precision, author text, note text, sent text, PRIMARY KEY (id, series));
+INSERT INTO "edits" VALUES('9b1f','old','accept','2026-03-01T12:00:00.000Z','2026-03-01T12:15:00.000Z',NULL,'reviewer','A known glitch','2026-03-02T08:00:00.000Z');
+CREATE TABLE estimates (fleet text, ts text, soc double precision, low double precision, high double precision, quality text, capacity_kwh double precision, baseline_kw double precision, room_up_kwh double precision, room_down_kwh double precision, valid_until text, min_kw double precision, max_kw double precision, PRIMARY KEY (fleet, ts));
+INSERT INTO "estimates" VALUES('old','2026-03-01T12:00:02.000Z',0.634,0.627,0.641,'good',4700.0,310.0,780.2,1569.8,'2026-03-01T12:00:32.000Z',-420.5,905.0);
+CREATE TABLE points (series text, ts text, value double precision, raw double precision, quality text, method text, reason text, low double precision, high double precision, evidence double precision, revision bigint, candidates text, basis text, changed text, PRIMARY KEY (series, ts));
+INSERT INTO "points" VALUES('old','2026-03-01T12:00:00.000Z',41.7,415.0,'estimated','spline','spike',40.9,42.5,7.31,2,NULL,'balance','2026-03-01T12:16:00.000Z');
+CREATE TABLE schema_version(version);
+INSERT INTO "schema_version" VALUES(3);
+CREATE INDEX points_with_a_reason ON points (series, ts, revision) WHERE reason IS NOT NULL;
+CREATE INDEX days_by_date ON days (date);
+CREATE INDEX alerts_source_start_ts_idx ON alerts (source, start_ts);
+CREATE INDEX audit_by_series ON audit (series, sent);
+COMMIT;
