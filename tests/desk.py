@@ -17,13 +17,13 @@ from tests.series import load
 DAYS = 14
 METERS = [HOSTILE, *(f"meter-{n}" for n in range(1, 24))]
 DROPOUT = families.hours(12, 9, 15)  # of north
-FREEZE = families.hours(10, 3, 9)  # of the whole substation
+SILENCE = families.hours(10, 3, 7)  # of the whole substation
 
 
 def series():
     found = families.substation(DAYS)
     for values in found.values():
-        values[FREEZE] = np.nan
+        values[SILENCE] = np.nan
     found["north"] = 10 * found["north"]
     found["substation"] += 0.9 * families.LOSSES * found["north"]
     found["north"][DROPOUT] = 0

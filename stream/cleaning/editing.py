@@ -82,7 +82,7 @@ def _why_in_vain(replayer: Replayer, edit: Edit) -> str | None:
     has_subject = edit.action not in ("keep", "reject") or (values == values).any()
     if not (has_subject and replayer.publications.has_points(start, end)):
         return "the series has no reading in that stretch"
-    if edit.action != "total":
+    if edit.action != "total" or (state and not state.history.holds(state.grid.slot(start))):
         return None
     is_met = state and state.publish.overlaid(EditSpan(start, end, edit.action, edit.value))
     return None if is_met else NO_TOTAL
@@ -91,9 +91,10 @@ def _why_in_vain(replayer: Replayer, edit: Edit) -> str | None:
 def _energy(replayer: Replayer, edit: Edit) -> float | None:
     """Return that of the points in its stretch, if the series has any and remembers them all."""
     state = replayer.timeline.state
-    if state is None or not state.signal.summed_as.has_energy or edit.stretch[0] < replayer.reach:
+    if state is None or not state.signal.summed_as.has_energy:
         return None
     slots = state.history.slots_in(*EditSpan.of(edit).stretch(state.grid.step))
-    if (stop := min(slots.stop, state.history.head + 1)) <= slots.start:
+    if not (slots and state.history.holds(slots.start)):
         return None
+    stop = min(slots.stop, state.history.head + 1)
     return replayer.publications.energy_of(state.days.tally_of(slots.start, stop))

@@ -94,7 +94,8 @@ def _case(event: list[Stretch], traits: Mapping[str, Traits], assets: Assets) ->
         return stretch.doubt * unit_of(traits[stretch.series])[1]
 
     start, end = event[0].start, max(stretch.end for stretch in event)
-    key = f"{event[0].series}\0{start:.3f}".encode()
+    first = next((stretch for stretch in event if stretch.points), event[0])
+    key = f"{first.series}\0{first.start:.3f}".encode()
     event = sorted(event, key=rank, reverse=True)
     names = list(dict.fromkeys(stretch.series for stretch in event))
     once = set(assets.counted_once(names))  # a parent's doubt is its children's over again

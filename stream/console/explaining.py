@@ -9,7 +9,7 @@ from stream.messages import Point
 REASONS: dict[str, str] = json.loads((FOLDER / "reasons.json").read_text("utf-8"))
 MADE_BY = {
     "register": "to add up to its register",
-    "balance": "from its parent and siblings",
+    "balance": "from the balance of its family",
     "peers": "with the help of its peers",
     "bert_pin": "by BERT-PIN, from the days around",
     "similar_days": "from similar days",

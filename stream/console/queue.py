@@ -86,10 +86,17 @@ class Queue:
                 marks = {name: mark for name, *mark in rows(_MARKS, since)}
                 alerts = _by_series((name, alert) for name, *alert in rows(_ALERTS, since))
             changed = _differing(self._marks, marks) | _differing(self._alerts, alerts)
+            changed |= set() if only_edits else self._with_their_first_day()
             if changed := changed | _differing(self._trail, edits):
                 self._read(changed, alerts, edits)
             self._marks, self._alerts, self._trail = marks, alerts, edits
             self._trail_mark = trail_mark
+
+    def _with_their_first_day(self) -> set[str]:
+        guessed = (name for name, traits in self.traits.items() if traits.is_guessed)
+        query = "SELECT DISTINCT series FROM @days WHERE series IN ({})"
+        lots = (self._database.rows(query.format(places), *lot) for places, lot in in_lots(guessed))
+        return {name for rows in lots for (name,) in rows}
 
     def _read(
         self, names: set[str], alerts: Mapping[str, list[Any]], edits: Mapping[str, list[Audit]]

@@ -87,7 +87,7 @@ def _doubt(row: Row, traits: Traits) -> float:
     if row.method == "measured":
         return SUSPECT_SHARE * abs(row.value - (low + high) / 2) * weight
     if row.raw is None or row.reason in UNMEASURED or traits.kind == "register":
-        return ((high - low) / 2 if row.basis == "balance" else abs(row.value)) * weight
+        return abs(row.value) * weight
     return max(abs(row.raw - row.value), (high - low) / 2) * weight
 
 

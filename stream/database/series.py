@@ -42,6 +42,7 @@ class Traits(Struct, frozen=True, gc=False):
     step: float = HOUR
     usual_day: float = 0.0  # its energy
     is_running_total: bool = False  # a declared register's points are its advances instead
+    is_guessed: bool = False  # it has ended no day yet
 
     @property
     def unit_energy(self) -> float:
@@ -66,7 +67,6 @@ def in_lots(names: Iterable[str]) -> Iterator[tuple[str, Sequence[str]]]:
 
 
 def traits_of(database: Database, names: Iterable[str]) -> dict[str, Traits]:
-    """A series that has ended no day yet counts as a power."""
     found = {}
     for places, lot in in_lots(names):
         for name, kind, unit, usual, most, days, is_total in database.rows(
@@ -75,7 +75,8 @@ def traits_of(database: Database, names: Iterable[str]) -> dict[str, Traits]:
             step = DAY / most if most and days > 1 else _spacing(database, name)
             nearest = min(ALL_STEPS, key=lambda each: abs(math.log(each / step)))
             found[name] = Traits(kind, unit, nearest, usual or 0.0, bool(is_total))
-        found |= {name: Traits(step=_spacing(database, name)) for name in lot if name not in found}
+        for name in set(lot) - found.keys():
+            found[name] = Traits(step=_spacing(database, name), is_guessed=True)
     return found
 
 

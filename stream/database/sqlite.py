@@ -103,7 +103,7 @@ class SQLiteQueries:
 
     def rows(self, query: str, values: Sequence[object]) -> list[Any]:
         query = re.sub(
-            r"epoch\(([\w.]+)\)", r"round((julianday(\1) - 2440587.5) * 86400, 3)", query
+            r"epoch\(([\w.]+|\w+\(\w+\))\)", r"round((julianday(\1) - 2440587.5) * 86400, 3)", query
         )
         with _away_on_failure(self._path):
             connection = _connect(self._path)

@@ -21,7 +21,7 @@ function rankedChanges(summaries) {
 function energyOf({ summary, added, removed, size }) {
   if (!summary.factor) return "none";
   if (summary.is_total) return `${rough(size)} ${summary.unit} estimated`;
-  const parts = [["+", added], ["−", removed]].filter(([, amount]) => amount).map(([sign, amount]) => sign + rough(amount));
+  const parts = [["+", added], ["−", removed]].filter(([, amount]) => amount).map(([sign, amount]) => rough(amount).replace(/^≈?/, `$&${sign}`));
   return `${parts.join(" ") || 0} ${summary.unit}`;
 }
 

@@ -19,7 +19,7 @@ function rough(x, digits = 4) {
 
 function duration(seconds) {
   const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([s]) => seconds >= 2 * s) ?? [1, "s"];
-  return `${Number((seconds / size).toFixed(1))} ${unit}`;
+  return `${Number((seconds / size).toFixed(1))}\u00a0${unit}`;
 }
 
 function element(tag, className, ...children) {

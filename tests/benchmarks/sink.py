@@ -8,7 +8,9 @@ from msgspec.structs import astuple, replace
 
 from stream import messages
 from stream.database.tables import POINTS
+from stream.kafka.topics import create_topics
 from stream.messages import point_json
+from stream.settings import Settings
 from tests.benchmarks.daemon import started
 from tests.benchmarks.workload import Workload, cpu_seconds
 from tests.integration.broker import ApacheKafka
@@ -20,19 +22,21 @@ SERIES, STEPS, REVISED_EVERY = 1000, 1000, 20
 COLUMNS = "series, ts, value, raw, quality, method, reason, low, high, revision"
 
 
-def points():
+def points(prefix=""):
     """Yield a million points in time order, and a revision for one in twenty, an hour later."""
     model = winners(push(readings(load(days=12))).points)[-STEPS:]
     for step, point in enumerate(model):
         for number in range(SERIES):
-            yield (own := replace(point, series=f"feeder-{number}"))
+            yield (own := replace(point, series=f"{prefix}feeder-{number}"))
             if step >= 4 and (step + number) % REVISED_EVERY == 0:
                 yield replace(own, ts=own.ts - timedelta(hours=1), revision=9)
 
 
-def sink(kafka, database):
-    work, count = Workload(kafka.address, "", 0, 0), 0
-    for point in points():
+def sink(kafka, database, prefix=""):
+    """Return its points a second. The prefix goes before the topics and the series."""
+    create_topics(Settings(broker=kafka.address, prefix=prefix))
+    work, count = Workload(kafka.address, prefix, 0, 0), 0
+    for point in points(prefix):
         work.send(messages.CLEAN, point.series, point_json(point))
         count += 1
     work.producer.flush()
@@ -44,8 +48,9 @@ def sink(kafka, database):
             daemon.check()
             time.sleep(0.25)
         seconds, cpu = time.monotonic() - began, cpu_seconds(daemon.process.pid) - cpu
-    stored = "SELECT count(*), count(*) FILTER (WHERE revision = 9) FROM gridsieve.points"
-    assert database.query(stored) == [(SERIES * STEPS, count - SERIES * STEPS)]
+    stored = "SELECT count(*), count(*) FILTER (WHERE revision = 9) FROM gridsieve.points "
+    own = f"WHERE series LIKE '{prefix}feeder-%'"
+    assert database.query(stored + own) == [(SERIES * STEPS, count - SERIES * STEPS)]
     print(f"The sink used {1e6 * cpu / (count - first):.1f} µs of its own process for each point")
     return (count - first) / seconds
 

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-from functools import partial
 
 import pandas as pd
 import pytest
@@ -16,7 +15,6 @@ from tests.pages import HOSTILE, assert_accessible, browse, pixels
 from tests.series import NOON, load, readings, without
 
 pytestmark = pytest.mark.xdist_group("report")
-read = partial(pd.read_csv, float_precision="round_trip")
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +54,7 @@ def test_the_report_changes_nothing_in_the_other_outputs(folder):
 
 def test_it_draws_raw_against_cleaned_and_counts_the_faults(page, folder):
     assert all(pixels(page, "#chart canvas", name) for name in ("clean", "raw", "fill"))
-    spikes = read(folder / "out.csv").query("reason == 'spike'")
+    spikes = pd.read_csv(folder / "out.csv").query("reason == 'spike'")
     assert page.locator("#faults tr").all_inner_texts() == [
         "absent\t16\t",
         f"spike\t{len(spikes)}\t",
@@ -74,12 +72,12 @@ def test_a_name_stays_text_and_any_series_can_be_chosen(page):
 
 def test_the_next_fault_is_shown_with_its_numbers(page, folder):
     page.click("#next")
-    spike = read(folder / "out.csv").query("reason == 'spike'").iloc[0]
+    spike = pd.read_csv(folder / "out.csv").query("reason == 'spike'").iloc[0]
     expect(page.locator(".readout")).to_contain_text(f"value {spike.value}, raw {spike.raw}")
 
 
 def test_each_change_has_its_numbers_and_the_edit_that_undoes_it(page, folder):
-    points = read(folder / "out.csv").query("method != 'measured'")
+    points = pd.read_csv(folder / "out.csv").query("method != 'measured'")
     gap, spike = points.query("reason == 'absent'"), points.query("reason == 'spike'").iloc[0]
     expect(page.locator("#changes tr")).to_have_count(2)
     first, second = (
@@ -105,7 +103,10 @@ def test_the_edits_that_it_copies_do_overrule_the_changes(page, folder, gridsiev
     for row, outcome in enumerate([["missing"] * 16, ["good"]]):
         (edits := tmp_path / "edits.csv").write_text(copied(row, "file"))
         gridsieve("clean", folder / "in.csv", "--edits", edits, "-o", tmp_path / "out.csv")
-        assert read(tmp_path / "out.csv").query("reason == 'edited'")["quality"].tolist() == outcome
+        assert (
+            pd.read_csv(tmp_path / "out.csv").query("reason == 'edited'")["quality"].tolist()
+            == outcome
+        )
 
 
 def test_any_series_is_found_and_a_reload_keeps_the_view(page):

@@ -59,11 +59,11 @@ def ask(sink_url, tmp_path):
 
 def test_cases_join_relatives_are_ranked_by_energy_and_can_be_filtered(clean, ask):
     clean(families.feed_of(desk.series()))
-    eventually(lambda: len(ask("api/cases")), 26)
+    eventually(lambda: [case["unit"] for case in ask("api/cases")][:-1], ["kWh"] * 25)
     cases = ask("api/cases")
     assert [(sorted(c["series"]), c["reason"], c["unit"]) for c in cases[:2]] == [
-        (["east", "north", "south", "substation"], "absent", "kWh"),
         (["north"], "dropout", "kWh"),
+        (["east", "north", "south", "substation"], "absent", "kWh"),
     ]
     assert [case["series"] for case in cases[2:]] == [[name] for name in desk.METERS[::-1]]
 
@@ -75,7 +75,7 @@ def test_cases_join_relatives_are_ranked_by_energy_and_can_be_filtered(clean, as
     assert len(found("under=substation")) == 2
     assert found("search=METER-23%20") == ["meter-23"]
     assert ask("api/series?search=%20SOUND") == ["sound"]
-    view = ask(f"api/case?id={cases[1]['id']}")
+    view = ask(f"api/case?id={cases[0]['id']}")
     assert view["why"][0]["text"].startswith("The readings fell to zero. It read about 0 kW")
     assert view["relatives"] == {"substation": "parent", "east": "sibling", "south": "sibling"}
     day = ask("api/overview")["day"]
@@ -128,7 +128,7 @@ def test_an_accepted_case_opens_again_only_if_new_readings_change_it(clean, ask,
 def test_an_edit_older_than_the_state_is_applied_from_the_raw_readings(
     clean, ask, sink_url, tmp_path
 ):
-    values, dropout = load(60, HOUR), families.hours(9, 9, 15)
+    values, dropout = load(100, HOUR), families.hours(9, 9, 15)
     values[dropout] = 0
     run = partial(clean, readings(values, HOUR), "--state", tmp_path / "state")
     run()

@@ -15,7 +15,7 @@ from tests.integration.test_console import at, eventually, stored
 from tests.pages import HOSTILE, assert_accessible, browse, pixels
 from tests.series import load, readings
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=30_000)
 
 
 @pytest.fixture
@@ -48,8 +48,7 @@ def test_a_days_work(rig, sink_url, gridsieve, tmp_path):
         eventually(lambda: len(ask("api/cases")), 26)
         with browse(ask.url) as page:
             rows, outcome = page.locator("#queue tr"), page.locator("#outcome-text")
-            expect(page.locator("#why p")).to_have_count(4)  # the largest has the whole substation
-            page.keyboard.press("j")
+            expect(rows.nth(1)).to_contain_text("and 3 more")  # the whole substation was silent
             expect(page.locator("#why")).to_contain_text("The readings fell to zero")
             expect(page.locator("#relatives h3")).to_have_text(["substation", "east", "south"])
             assert all(pixels(page, "#chart canvas", name) for name in ("clean", "fill", "raw"))
@@ -66,7 +65,8 @@ def test_a_days_work(rig, sink_url, gridsieve, tmp_path):
             eventually(lambda: exported()["value"].tolist(), estimates)
             expect(rows).to_have_count(26)
 
-            page.keyboard.press("q")
+            expect(page.locator("#queue .chosen")).to_contain_text("north")
+            page.keyboard.press("j")
             for _ in range(20):
                 page.keyboard.press("j")
                 page.keyboard.press("x")
@@ -91,7 +91,7 @@ def test_a_days_work(rig, sink_url, gridsieve, tmp_path):
 def test_edits_that_are_too_old_for_the_daemon_are_applied_from_the_database(
     rig, gridsieve, tmp_path, monkeypatch
 ):
-    url, values, hours = f"sqlite:///{tmp_path}/grid.db", load(60, HOUR), range(200, 204)
+    url, values, hours = f"sqlite:///{tmp_path}/grid.db", load(100, HOUR), range(200, 204)
     rig.start("clean,sink", sink_url=url)
     rig.send(readings(values, HOUR))
     eventually(lambda: len(stored(url, "feeder", range(len(values)))), len(values))

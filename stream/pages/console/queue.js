@@ -79,7 +79,7 @@ async function showQueue() {
   if (!answer) return;
   cases = answer.cases;
   if (!address.get("case") && !address.get("series") && cases.length) address.set({ case: cases[0].id });
-  const minor = address.get("state") ? "" : `; ${count(answer.counts.minor ?? 0)} minor left out`;
+  const minor = address.get("state") ? "" : `; ${count(answer.counts.minor ?? 0)} minor`;
   $("queue-count").textContent = plural(answer.total, address.get("state") ? "case" : "open case") + minor;
   $("more").hidden = cases.length === answer.total;
   drawQueue();

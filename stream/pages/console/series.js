@@ -95,7 +95,7 @@ async function zoomTo(from, to) {
 
 function aroundCase() {
   const [start, end] = shown.marked;
-  const room = Math.max(end - start, 24 * (shown.about?.step ?? 900));
+  const room = Math.max(end - start, (24 * (end - start)) / (current?.stretches[0].points || 1));
   return [start - room, end + room];
 }
 
