@@ -50,9 +50,11 @@ if __name__ == "__main__":
                 measure("-m", "stream", "clean", source, "-o", target)  # which compiles the kernels
                 peer = measure("-c", PEER, source, target)[0]
             rows.append((name, *measure("-m", "stream", "clean", source, "-o", target)))
+        in_two = measure("-m", "stream", "clean", source, "-o", target, "--jobs", 2)[0]
     first = rows[0][1]
     print_table(
         ("`clean`", "Seconds", "Over the first", "MB"),
         [(name, f"{s:.1f}", f"{s / first:.1f}", f"{memory:.0f}") for name, s, memory in rows],
     )
     print(f"The year, over pandas reading and writing the file: {first / peer:.2f}")
+    print(f"The ten series with --jobs 2, over one job: {in_two / rows[-1][1]:.2f}")

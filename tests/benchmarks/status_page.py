@@ -20,7 +20,7 @@ from stream.output import Output
 from stream.planning.cleaned import to_readings
 from stream.settings import SeriesSettings, Settings
 
-SERIES, SECONDS, REFRESH_SECONDS = 100_000, 90, 2
+SERIES, SECONDS, REFRESH_SECONDS = 100_000, 20, 2
 
 
 def workload():
@@ -36,6 +36,8 @@ def workload():
         cleaner = Cleaner.restore(name := f"m{number}", SeriesSettings(), snapshots[number % 20])
         cleaner.pack()
         role.entries[name] = Entry(cleaner, 0, Chain(name), Bookmark())
+        role.store.census.awake.add(name)
+        role.count_faults(name, role.entries[name])
     return role
 
 
@@ -63,7 +65,7 @@ async def watch(url, seconds):
 
 async def main(role):
     worker = SimpleNamespace(
-        role=role, is_healthy=True, is_ready=True, backlog=0, latency=Latency()
+        role=role, is_healthy=True, is_ready=True, backlog=0, silent_broker=None, latency=Latency()
     )
     idle, _ = await watch(None, 10)
     for title, route, seconds in (
@@ -73,6 +75,7 @@ async def main(role):
     ):
         for name, entry in role.entries.items() if "stale" in title else ():
             entry.bookmark.stale = Alert.firing(name, "stale", 1e9, "No readings are arriving")
+            role.store.census.note_alerts(name, entry.alerts)
         gc.freeze()
         async with serving([worker], "127.0.0.1", 0) as address:
             share, longest = await watch(address + route, seconds)
