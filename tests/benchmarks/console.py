@@ -127,9 +127,8 @@ def speed():
         database.query("VACUUM ANALYZE")
         alone, began = sink.sink(kafka, database, "alone."), time.monotonic()
         with desk.serving(database.url) as ask:
-            print(
-                f"Ready in {time.monotonic() - began:.1f} s, with {ask('api/queue?limit=0')['counts']}"
-            )
+            counts = ask("api/queue?limit=0")["counts"]
+            print(f"Ready in {time.monotonic() - began:.1f} s, with {counts}")
             for route in (
                 "queue?limit=50",
                 "queue?search=meter-77",
@@ -142,9 +141,7 @@ def speed():
             threading.Thread(target=watch, args=(ask, stop := threading.Event())).start()
             beside = sink.sink(kafka, database, "beside.")
             stop.set()
-        print(
-            f"The sink: {alone:,.0f} points a second alone, and {beside / alone:.2f} of that beside it"
-        )
+        print(f"The sink: {alone:,.0f} points a second, and {beside / alone:.2f} of that beside it")
 
 
 if __name__ == "__main__":
