@@ -62,7 +62,7 @@ def compile_later_kernels() -> None:
     blend.fill(blend.new_blends(), ring, 100, 1, 1, lags, 1.0)
     forecast(np.arange(200.0), np.empty(0), HOUR, 0, 1)
     days = day_cells.to_cells(np.arange(120.0), np.arange(120), 5, 24)
-    day_cells.glance(days)
+    day_cells.glance(days, math.inf)
     flat.find(days, np.ones(len(days), bool))
     clock_shift.find(days)
     Window(Gap(np.arange(120.0), np.full(120, np.nan), 100, 104, HOUR)).tokens()

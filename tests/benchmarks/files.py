@@ -1,4 +1,4 @@
-"""How long the file commands take as whole processes, and how that grows."""
+"""How long the file commands take as whole processes, and how that grows. Arguments pick parts."""
 
 import os
 import subprocess
@@ -8,6 +8,9 @@ import time
 from pathlib import Path
 
 from stream.cli.common import print_table
+from tests import releases
+from tests.benchmarks import data
+from tests.benchmarks.log_cost import write
 
 CASES = {
     "A year of minutes": (1, 365),
@@ -38,8 +41,27 @@ def first_run():
     print(f"The first `clean` takes {first:.1f} s, and a later one {later:.1f} s")
 
 
-if __name__ == "__main__":
-    first_run()
+def cpu_of(source, file):
+    line = [sys.executable, "-P", "-m", "stream", "clean", file, "-o", f"{file}.{source.name}.csv"]
+    environ = os.environ | {"PYTHONPATH": str(source)}
+    process = subprocess.Popen(line, stderr=subprocess.DEVNULL, env=environ)
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, line
+    return usage.ru_utime + usage.ru_stime
+
+
+def beside_the_release():
+    """Both builds have compiled their kernels on the first of these files."""
+    with tempfile.TemporaryDirectory() as folder:
+        builds = releases.ROOT, releases.unpack(releases.LATEST, Path(folder, "released"))
+        for name in ("load/victoria-30min", "load/nsw-5min", "households/london-30min"):
+            write(feed := data.readings_of(name, 100), file := Path(folder, "in.csv"))
+            ours, theirs = (1e6 * cpu_of(build, file) / len(feed) for build in builds)
+            if "victoria" not in name:
+                print(f"{name}: {ours:.1f} µs a reading, {ours / theirs:.2f} of the release's")
+
+
+def growth():
     print(f"--help: {min(measure('-m', 'stream', '--help')[0] for _ in range(3)):.2f} s")
     with tempfile.TemporaryDirectory() as folder:
         source, target, rows = Path(folder, "in.csv"), Path(folder, "out.csv"), []
@@ -58,3 +80,9 @@ if __name__ == "__main__":
     )
     print(f"The year, over pandas reading and writing the file: {first / peer:.2f}")
     print(f"The ten series with --jobs 2, over one job: {in_two / rows[-1][1]:.2f}")
+
+
+if __name__ == "__main__":
+    for part in (first_run, growth, beside_the_release):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

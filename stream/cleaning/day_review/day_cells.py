@@ -15,11 +15,12 @@ def to_cells(values: Floats, cells: Ints, days: int, per_day: int) -> Floats:
 
     A few unknown cells take a neighbour's value. A day with more is NaN throughout.
     """
-    means, counts = np.zeros((days, per_day)), np.zeros((days, per_day))
+    sums, known = np.zeros(days * per_day), np.zeros(days * per_day)
     for i in range(len(values)):
         if not np.isnan(values[i]) and cells[i] < days * per_day:
-            means[cells[i] // per_day, cells[i] % per_day] += values[i]
-            counts[cells[i] // per_day, cells[i] % per_day] += 1
+            sums[cells[i]] += values[i]
+            known[cells[i]] += 1
+    means, counts = sums.reshape(days, per_day), known.reshape(days, per_day)
     for day in range(days):
         unknown, neighbour = 0, np.nan
         for cell in range(per_day - 1, -1, -1):
@@ -33,13 +34,14 @@ def to_cells(values: Floats, cells: Ints, days: int, per_day: int) -> Floats:
 
 
 @kernel
-def glance(days: Floats) -> tuple[Floats, Floats, Floats]:
+def glance(days: Floats, farthest: float = np.inf) -> tuple[Floats, Floats, Floats]:
     """Return each whole day's size, the depth of its shape, and how far that is from any other.
 
-    The distance is that of the cell which differs most. The last day is no other's neighbour.
+    The distance is that of the cell which differs most, up to `farthest`. The last day is no
+    other's neighbour.
     """
     count, cells = days.shape
-    sizes, depths, apart = np.zeros(count), np.zeros(count), np.full(count, np.inf)
+    sizes, depths, apart = np.zeros(count), np.zeros(count), np.full(count, farthest)
     shapes = np.empty((count, cells))
     for day in range(count):
         mean, part = 0.0, 0.0
@@ -52,9 +54,11 @@ def glance(days: Floats) -> tuple[Floats, Floats, Floats]:
             if (cell + 1) % (cells // SMOOTHED) == 0:
                 depths[day], part = depths[day] + abs(part), 0.0
         for other in range(day):
-            distance = 0.0
+            distance, enough = 0.0, max(apart[day], apart[other])
             for cell in range(cells):
                 distance = max(distance, abs(shapes[day, cell] - shapes[other, cell]))
+                if distance >= enough:
+                    break
             apart[day] = min(apart[day], distance)
             apart[other] = min(apart[other], distance if day < count - 1 else np.inf)
     return sizes, depths, apart

@@ -37,7 +37,7 @@ class Finding:
 
 
 def is_regular(past: Floats) -> bool:
-    distances = np.sort(glance(past)[2])
+    distances = np.sort(glance(past, REGULAR)[2])
     return bool(distances[len(distances) // 2] < REGULAR)
 
 
@@ -49,7 +49,7 @@ def examine(days: Floats, learnt: Bools, bandwidth: float | None) -> Finding | N
     """
     day, past = days[-1], days[learnt]
     both = np.concatenate([past, days[-1:]])
-    sizes, _, apart = glance(both)
+    sizes, _, apart = glance(both, np.inf)
     distances, nowhere = sorted(apart[:-1].tolist()), np.zeros(len(day), bool)
     if _is_out_of_scale(sizes.tolist(), days[-2]) and not is_on_base_load(day, past):
         reach = 1.645 * float(past.std(axis=0).mean())

@@ -93,11 +93,12 @@ def _challenge(state: SeriesState, slot: int, out: Output) -> None:
     ):
         return
     values = accepted(state, slot + 1 - count, slot + 1)
-    if np.count_nonzero(np.abs(np.diff(values)) > 0) < count / 4:  # mostly at rest, or absent
+    moves = np.abs(values[1:] - values[:-1])
+    if np.count_nonzero(moves > 0) < count / 4:  # mostly at rest, or absent
         return
     fresh = _fresh_model(state, values, slot + 1 - count)
     f = fresh[0]
-    if f["noise"] > MISLED_MOVES * np.nanmean(np.abs(np.diff(values))):
+    if f["noise"] > MISLED_MOVES * moves[moves >= 0].mean():
         forget_before(state, slot + 1 - count, out)  # the earlier days' shape misleads any model
         relearn(state)
         return

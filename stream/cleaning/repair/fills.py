@@ -29,6 +29,9 @@ LONGEST_FILL = 4 * DAY
 LONGEST_SILENCE = DAY  # how long a series with no readings is given forecasts
 LONGEST_BACKTEST = 6 * HOUR
 BACKTEST_EVERY = HOUR // 2
+# A backtest costs as much as ten plain readings. Where they are fewer than SPARED readings apart,
+# a class that has been PRACTISED so often takes only one turn in SPARED.
+SPARED, PRACTISED = 5, 100
 
 Waiting = tuple[int, int, float | None]  # start, stop, the register's advance
 
@@ -57,6 +60,8 @@ def backtest_in_turn(
     m, stop = model[0], slot - blend.TRAIL + 1
     # The day's number keeps a class from always falling on the same times of day.
     kind = (slot // every + slot // int(m["per_day"])) % kinds
+    if every < SPARED and slot // every % SPARED and blends[kind]["backtests"] > PRACTISED:
+        return
     if not slot % every and stop - blend.LENGTHS[kind] > measured_from and m["one_step"] > 0:
         blend.backtest(blends, kind, values, stop, m["lags"], m["one_step"])
 

@@ -9,6 +9,8 @@ The model keeps no readings. It finds them in the series' ring (see `daily_shape
 is mended there is mended for the model too.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from stream.models.arrays import Floats, Ints, Records, Singles
@@ -40,20 +42,27 @@ ROUGH = 0.065  # with this much roughness, a spike must be as large as the serie
 
 def new_model(per_day: int, magnitude: float, noise: float) -> Records:
     """Return an array of one model, given a first guess at the series' size and its error."""
+    model = np.frombuffer(bytearray(_prior(per_day)), MODEL)
+    model["magnitude"], model["noise"] = magnitude, noise
+    recalibrate(model)
+    return model
+
+
+@lru_cache
+def _prior(per_day: int) -> bytes:
     model = np.zeros(1, MODEL)
     for name in ("factor", "cumulative", "volatility", "by_time", "sensitivity", "memory"):
         model[name] = 1
     model["last"] = model["last_error"] = np.nan
     model["floor"], model["ceiling"] = -np.inf, np.inf
-    model["magnitude"], model["noise"], model["two_steps"] = magnitude, noise, 1.4
+    model["two_steps"] = 1.4
     model["repeats"]["limit"] = model["idles"]["limit"] = NO_LIMIT
     model["straights"]["limit"] = NO_LIMIT
     model["covariance"] = PRIOR_VARIANCE * np.eye(REGRESSORS)
     model["coefficients"][0, 3] = 0.5
     model["tally"] = bayes_monitor.prior_tally()
     model["per_day"], model["lags"] = per_day, per_day * np.arange(1, DAYS + 1)
-    recalibrate(model)
-    return model
+    return model.tobytes()
 
 
 def inherit_habits(model: Records, old: Records) -> None:
