@@ -3,9 +3,14 @@
 import os
 import shutil
 import socket
-from contextlib import ExitStack
+from contextlib import suppress
+from itertools import cycle, islice
 
 import pytest
+
+# Each process has its own. They lie below those that the system hands out, or a client could be
+# given one while its server is still starting.
+_PORTS = cycle(range(10_000 + os.getpid() % 100 * 200, 32_000)[:200])
 
 
 def lack(what):
@@ -18,9 +23,11 @@ def need(*programs):
         lack(" and ".join(lacking))
 
 
+def _is_free(port):
+    with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+        return True
+    return False
+
+
 def free_ports(count):
-    with ExitStack() as stack:
-        sockets = [
-            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
-        ]
-        return [s.getsockname()[1] for s in sockets]
+    return list(islice(filter(_is_free, _PORTS), count))

@@ -48,7 +48,7 @@ def test_the_changes_add_up_to_the_energy_out_less_the_energy_in(kind):
     changes = changes_of(points, kind)
     assert sum(c.added - c.removed for c in changes) == pytest.approx(published - received, 1e-5)
     assert [(c.points, c.action) for c in changes] == [
-        *((1, "keep"), (1, "outage"), (1, "keep"), (1, "keep"), (9, "outage"))
+        *((1, "keep"), (1, "blank"), (1, "keep"), (1, "keep"), (9, "blank"))
     ]
 
 

@@ -19,15 +19,18 @@ from stream.settings import Settings
 from stream.timestamps import to_datetime
 
 
-def show(settings: Settings, daemon: DaemonProcess, seconds: float | None, review: str) -> None:
+def show(
+    settings: Settings, daemon: DaemonProcess, seconds: float | None, review: str = ""
+) -> None:
     console, view = Console(highlight=False), DemoView()
     feeds = DemoFeeds(time.time(), has_substation=True)
     history, beats = feeds.history(), feeds.beats()
     beats = chain([next(beats)], beats)  # the simulator compiles while the daemon starts
     clean, soc = map(settings.topic, (messages.CLEAN, messages.SOC))
     daemon.wait_until_ready()
+    if review:
+        console.print(f"Console: {review}/")
     console.print(
-        f"Console: {review}/\n"
         f"Status page: {daemon.address}/\n"
         f"Broker at {settings.broker}, metrics at {daemon.address}/metrics. Ctrl-C stops.",
         soft_wrap=True,
