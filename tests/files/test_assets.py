@@ -53,6 +53,7 @@ def test_a_tree_with_its_registers_is_one_group_and_its_leaves_count_once(read):
         ("series,register\na,a\n", "line 2.*its own register"),
         ("series,parent\n,p\n", "line 2.*no name"),
         ("series,kind\na,power\nb,gas\n", 'line 3.*"gas" cannot be the setting kind'),
+        ("series,max\na,NaN\n", 'line 2.*"NaN" cannot be the setting max'),
         ("series,min,max\na,5,2\n", "line 2.*must be below max"),
         ("series,start,end\na,2026-03-02,2026-03-01\n", "line 2.*after its start"),
         ("name,parent\na,p\n", "series"),

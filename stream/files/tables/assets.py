@@ -119,6 +119,8 @@ def _setting(table: Table, name: str, cell: str, place: int) -> object:
     is_number = any(word in str(kind) for word in ("float", "int"))
     try:
         number = table.number([""] * place + [cell], place) if is_number else None
+        if value.lstrip("+-") == "nan" and is_number:
+            raise InputError("it is not a number. Leave the cell empty")
         return msgspec.convert(value if number is None else number, kind, strict=False)
     except (msgspec.ValidationError, InputError) as error:
         raise table.error(f'"{cell}" cannot be the setting {name}: {error}') from None
