@@ -110,14 +110,17 @@ class FilledDays(Struct):
         if answer in self.answers:
             return []
         self.answers.append(answer)
-        before = [(waiting, waiting.answered) for waiting in self.days.values()]
+        times = [time for time, _ in answer.points()]
+        days = (each for each in self.days.values() if not each.standing.keys().isdisjoint(times))
+        before = [(waiting, waiting.answered) for waiting in days]
         after = [(self._filled(waiting), waiting.answered > was) for waiting, was in before]
         return [day for day, has_changed in after if has_changed]
 
     def answered(self, standing: Mapping[float, int]) -> tuple[dict[float, float], int]:
         """Return BERT-PIN's values for the revisions that stand, and from how many answers."""
         values, count = dict[float, float](), 0
-        for answer in self.answers:
+        first, last = min(standing, default=0.0), max(standing, default=0.0)
+        for answer in (a for a in self.answers if first <= a.end and a.ts.timestamp() <= last):
             own = {t: v for t, v in answer.points() if standing.get(t) == answer.revision}
             count += not own.keys() <= values.keys()
             values |= own

@@ -78,7 +78,7 @@ class Ordeal:
         edits = [e for e in self._edits[len(self._edits_sent) :] if e.start.timestamp() < until]
         self._edits_sent += edits
         ticks = [tick for fleet in self._ticks for tick in fleet[span]]
-        self.rig.send([*self._readings[first : self._sent], *unruly, *related, *ticks, *edits])
+        self.rig.send([*unruly, *related, *self._readings[first : self._sent], *ticks, *edits])
 
     def unsent(self):
         return self._readings[self._sent :]
@@ -89,8 +89,11 @@ class Ordeal:
             self.rig.listen(0.5)
 
     def caught_up(self):
-        """Wait until the last reading of each series has been published."""
-        wanted = {(r.series, r.ts) for r in self._readings[self._sent - 30 : self._sent]}
+        """Wait until the last reading of each series has been published.
+
+        Those cover all the partitions, and are sent last. So all the other readings have been read.
+        """
+        wanted = {r.series: r.ts for r in self._readings[: self._sent][-300:]}.items()
 
         def has_come():
             new = self.rig.received[messages.CLEAN][self._looked_at :]

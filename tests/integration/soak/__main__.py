@@ -21,7 +21,8 @@ from tests.integration.rig import Rig, metric
 from tests.integration.soak.rounds import side_by_side
 
 GROWTH = 1.1  # of memory, once every history is full
-AT_ONCE = 10  # rounds. Most of one is waiting: for sessions to end, and for brokers to start.
+# Much of a round is waiting. But with ten on two cores, a daemon can run out of time to stop.
+AT_ONCE = 6
 
 
 def upgrade(kafka, release, source, stop):

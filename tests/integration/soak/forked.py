@@ -12,6 +12,7 @@ from pathlib import Path
 
 from stream.cli.main import main
 from stream.daemon.process import DaemonProcess
+from stream.daemon.run import STOP_SECONDS
 from tests.integration.sabotage.sitecustomize import sabotage
 
 CONTEXT = multiprocessing.get_context("forkserver")
@@ -55,6 +56,9 @@ class _Fork:
 
     def terminate(self):
         self.send_signal(signal.SIGTERM)
+        timer = threading.Timer(STOP_SECONDS - 2, self.send_signal, [signal.SIGUSR2])
+        timer.daemon = True  # it has a slow stop say where it waits
+        timer.start()
 
     def kill(self):
         self.send_signal(signal.SIGKILL)
