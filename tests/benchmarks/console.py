@@ -95,9 +95,10 @@ def queue():
                 for c in first
             )
         )
-        whole = sum(energy for *_, energy in faults.values())
+        moved = sorted((energy for *_, energy in faults.values()), reverse=True)
         print(
-            f"The first {len(first)} of {len(cases)} have {found / whole:.1%} of the faults' energy"
+            f"The first {len(first)} of {len(cases)} have {found / sum(moved):.1%} of the faults' "
+            f"energy. As many could have {sum(moved[: len(first)]) / sum(moved):.1%}"
         )
 
 
