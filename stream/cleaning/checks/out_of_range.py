@@ -45,5 +45,8 @@ class OutOfRange(Check):
         return allowing_for_recurrence(seen, finding, self.reason)
 
     def goes_on(self, seen: Observation, fault: Fault) -> float | None:
-        gross = abs(seen.value) > GROSS_MAGNITUDES * seen.magnitude
+        # One that fades, as at dusk, lasts until it is nearer in ratio to the series' own top.
+        top = np.nanmax(np.abs(seen.history.values), initial=0)
+        fading = max(GROSS_MAXIMA**0.5 * top, abs(fault.last or 0.0) / GROSS_MAXIMA)
+        gross = abs(seen.value) > min(GROSS_MAGNITUDES * seen.magnitude, fading)
         return 0.0 if gross and seen.value not in CODES else None

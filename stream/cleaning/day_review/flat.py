@@ -70,7 +70,8 @@ def find(days: Floats, learnt: Bools) -> tuple[Bools, float] | None:
     flat = is_level & (run == np.bincount(run[window]).argmax())
     if np.count_nonzero(flat[cells:]) < 2 or np.count_nonzero(flat) < cells / 2:
         return None
+    # Zeros are a night, or else for the `dropout` check.
     is_noise = np.mean(np.diff(both[flat]) ** 2) >= WHITE * np.var(both[flat])
-    if not is_noise or is_on_base_load(both[flat], days[learnt]):
+    if not (is_noise and both[flat].any()) or is_on_base_load(both[flat], days[learnt]):
         return None
     return flat, min(of_size(float(ratios.max()), FLATTER, FLATTER**2), QUESTIONED)

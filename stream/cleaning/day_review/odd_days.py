@@ -51,7 +51,9 @@ def examine(days: Floats, learnt: Bools, bandwidth: float | None) -> Finding | N
     both = np.concatenate([past, days[-1:]])
     sizes, _, apart = glance(both, np.inf)
     distances, nowhere = sorted(apart[:-1].tolist()), np.zeros(len(day), bool)
-    if _is_out_of_scale(sizes.tolist(), days[-2]) and not is_on_base_load(day, past):
+    # What is at rest for part of every day may follow the sun, and any day can be dull.
+    is_dull = sizes[-1] < sizes[:-1].min() and (past == 0).any(axis=1).all()
+    if _is_out_of_scale(sizes.tolist(), days[-2]) and not (is_dull or is_on_base_load(day, past)):
         reach = 1.645 * float(past.std(axis=0).mean())
         return Finding(~nowhere, nowhere, usual_day(days, learnt), reach, True, QUESTIONED)
     # Any odd day could be a holiday or a storm, so the evidence is never decisive.

@@ -195,6 +195,8 @@ class Accounts:
         elif moved:
             yield account.trusting(slot, reading, None, NEW_OFFSET, is_reset=True)
         for at, left in enumerate(account.departures):
+            if 0 < left.jump <= 2 * account.largest:  # it has proved to be an ordinary advance
+                continue
             miss = abs(reading - account.reading + left.jump)
             moved = self._moved(left.reading, reading)
             if miss < abs(left.jump) / 4 + 2 * left.largest * steps and moved >= 0:

@@ -110,3 +110,18 @@ def test_a_day_that_is_sent_again_is_suspect_and_a_timetable_is_not():
         np.mean([(p.quality, p.reason) == ("suspect", "shape") for p in settle(values)[day]]) > 0.95
     )
     assert {p.quality for p in settle(np.tile(values[day], 12))} == {"good"}
+
+
+def test_another_plants_figures_are_replaced_as_they_fade():
+    true = (35 * sunshine(np.random.default_rng(0), 22 * PER_DAY, STEP)).round(2)
+    values, noon = true.copy(), 20 * PER_DAY + PER_DAY // 2
+    values[noon : noon + 20] = np.geomspace(9000, 130, 20).round(2)
+    assert max(point.value or 0 for point in settle(values)) < 1.5 * true.max()
+
+
+def test_a_dull_day_of_solar_power_is_not_odd_for_its_size():
+    day = np.maximum(np.sin((np.arange(PER_DAY) / PER_DAY - 0.25) * 2 * np.pi), 0)
+    rng = np.random.default_rng(0)
+    values = np.concatenate([size * day for size in (*rng.uniform(90, 100, 12), 30, 95, 92)])
+    values *= rng.normal(1, 0.01, len(values))
+    assert "shape" not in {point.reason for point in settle(values.round(2))}

@@ -93,6 +93,16 @@ def test_an_old_reading_that_is_sent_beside_a_newer_one_loses():
     assert [point.raw for point in points] == [reading.value for reading in feed]
 
 
+@pytest.mark.parametrize("first", [0.1, 0.46])
+def test_a_small_fall_does_not_undo_an_advance_that_has_become_usual(first):
+    session = np.r_[np.zeros(100), first, np.full(20, 0.92)]
+    advances = np.r_[session, np.zeros(50), 0.4, np.full(20, 0.92)]
+    values = counted(advances)
+    values[172] = values[170]
+    found = [point.value for point in settle(values, kind="register")]
+    assert found[1:170] == pytest.approx(advances[1:170])
+
+
 def test_solar_power_is_never_taken_for_a_register():
     values = 35 * sunshine(np.random.default_rng(0), 20 * PER_DAY, STEP)
     values[NOON : NOON + 150] *= 260
