@@ -31,7 +31,7 @@ LONGEST_BACKTEST = 6 * HOUR
 BACKTEST_EVERY = HOUR // 2
 # A backtest costs as much as ten plain readings. Where they are fewer than SPARED readings apart,
 # a class that has been PRACTISED so often takes only one turn in SPARED.
-SPARED, PRACTISED = 5, 100
+SPARED, PRACTISED = 5, 500
 
 Waiting = tuple[int, int, float | None]  # start, stop, the register's advance
 
