@@ -1,6 +1,6 @@
 PYTHON ?= python3
 PORT ?= 9092
-ROUNDS ?= 10
+ROUNDS ?= 12
 BIN := .venv/bin
 
 .PHONY: demo test quick lint kafka soak bench gpu-check kubernetes-check image-check

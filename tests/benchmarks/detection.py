@@ -9,7 +9,7 @@ import numpy as np
 
 from stream.cli.common import print_table, say
 from stream.lab.scoring import gap_scores
-from stream.lab.scoring.trial import WARM_UP, short_gap_trial
+from stream.lab.scoring.trial import short_gap_trial
 from stream.lab.simulators.faults import FAULTS, inject
 from stream.planning.cleaned import run_cleaner
 from stream.settings import SeriesSettings
@@ -81,20 +81,6 @@ def eia_labels():
     )
 
 
-def homes():
-    """The homes with even numbers chose the defaults, and those with odd ones are scored."""
-    shares = []
-    for name, load in data.loads_of("households/london-30min").items():
-        if int(name[-1]) % 2:
-            scored = ~np.isnan(load.values) & (np.arange(len(load.values)) * load.step >= WARM_UP)
-            shares.append(run_cleaner(load).replaced[scored].mean())
-    print(
-        f"London: {np.mean(shares):.2%} replaced over {len(shares)} homes; "
-        f"{np.sum(np.array(shares) > 0.003)} over 0.3%, the worst {max(shares):.2%}"
-    )
-
-
 if __name__ == "__main__":
     eia_labels()
-    homes()
     beside_peers()

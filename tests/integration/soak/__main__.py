@@ -82,7 +82,7 @@ def watch_memory(kafka):
 
 
 if __name__ == "__main__":
-    rounds, first = map(int, [*sys.argv[1:], *["10", "1"][len(sys.argv) - 1 :]])
+    rounds, first = map(int, [*sys.argv[1:], *["12", "1"][len(sys.argv) - 1 :]])
     seeds = range(first, first + rounds)
     for at in range(0, rounds, AT_ONCE):
         if not side_by_side(seeds[at : at + AT_ONCE]):
