@@ -18,6 +18,11 @@ GROSS_MAXIMA = 10.0  # likewise, of its largest reading and its largest jump
 BEYOND_STANDBY = 1e5  # likewise on its first day, when it may have been asleep so far
 
 
+def _top(seen: Observation) -> np.float32:
+    top: np.float32 = np.nanmax(np.abs(seen.history.values), initial=0)
+    return top
+
+
 def _is_gross(seen: Observation) -> bool:
     size = max(abs(seen.forecast), seen.magnitude)
     return abs(seen.value) > GROSS_MAGNITUDES * size
@@ -36,7 +41,7 @@ class OutOfRange(Check):
         if not _is_gross(seen) or is_young(seen) or not maximum.is_unprecedented(seen):
             return None
         times = GROSS_MAXIMA if has_seen_a_day(seen) else BEYOND_STANDBY
-        if abs(seen.value) <= times * np.nanmax(np.abs(seen.history.values), initial=0):
+        if abs(seen.value) <= times * _top(seen):
             return None
         if maximum.has_run_at(seen, seen.value):
             return None
@@ -46,7 +51,6 @@ class OutOfRange(Check):
 
     def goes_on(self, seen: Observation, fault: Fault) -> float | None:
         # One that fades, as at dusk, lasts until it is nearer in ratio to the series' own top.
-        top = np.nanmax(np.abs(seen.history.values), initial=0)
-        fading = max(GROSS_MAXIMA**0.5 * top, abs(fault.last or 0.0) / GROSS_MAXIMA)
+        fading = max(GROSS_MAXIMA**0.5 * _top(seen), abs(fault.last or 0.0) / GROSS_MAXIMA)
         gross = abs(seen.value) > min(GROSS_MAGNITUDES * seen.magnitude, fading)
         return 0.0 if gross and seen.value not in CODES else None

@@ -14,9 +14,7 @@ def accepted(state: SeriesState, start: int, stop: int) -> Floats:
 
 
 def _median(values: Floats) -> float:
-    """NumPy's takes five times as long, and has no answer for none."""
-    count, ordered = len(values), np.sort(values)
-    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else 0.0
+    return float(np.median(values)) if len(values) else 0.0
 
 
 def fresh_model(state: SeriesState, values: Floats, start: int, ring: Singles) -> Records:

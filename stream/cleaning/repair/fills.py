@@ -29,7 +29,7 @@ LONGEST_FILL = 4 * DAY
 LONGEST_SILENCE = DAY  # how long a series with no readings is given forecasts
 LONGEST_BACKTEST = 6 * HOUR
 BACKTEST_EVERY = HOUR // 2
-# A backtest costs as much as ten plain readings. Where they are fewer than SPARED readings apart,
+# A backtest costs more than a plain reading. Where they are fewer than SPARED readings apart,
 # a class that has been PRACTISED so often takes only one turn in SPARED.
 SPARED, PRACTISED = 5, 500
 
