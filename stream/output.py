@@ -1,9 +1,13 @@
 """What the state machines produce."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from stream.messages import Alert, Audit, Daily, Edit, Estimate, GapRequest, Point, Reading
 from stream.timestamps import iso, to_datetime
+
+if TYPE_CHECKING:
+    from stream.models.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class Output:
     blanks: int = field(default=0, kw_only=True)  # nulls that only spell out a routine silence
     unapplied: list[Unapplied] = field(default_factory=list, kw_only=True)
     audits: list[Audit] = field(default_factory=list, kw_only=True)
+    # If this is a list, the runs of one series gather in it as `plain_points`, and not in `points`.
+    runs: "list[Floats] | None" = field(default=None, kw_only=True)
 
     def refuse(self, reading: Reading, cause: str | None) -> None:
         """Note that the reading just pushed is refused, if there is a cause."""

@@ -1,6 +1,7 @@
 """The one rule of revisions: for each series and time, the highest wins."""
 
 import heapq
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -42,9 +43,10 @@ class Winners:
         """Return them by series, and then by time."""
         return self._kept(known[ts] for known in self.series.values() for ts in sorted(known))
 
-    def take_before(self, series: str, time: datetime) -> list[Point]:
-        known = self.series[series]
-        return self._kept(known.pop(ts) for ts in sorted(ts for ts in known if ts < time))
+    def take_before(self, series: str, time: float) -> list[Point]:
+        known = self.series.get(series, {})
+        times = sorted(known)
+        return self._kept(map(known.pop, times[: bisect_left(times, time, key=datetime.timestamp)]))
 
     def _kept(self, points: Iterable[Point]) -> list[Point]:
         return list(points) if self.keeps_withdrawn else standing(points)

@@ -1,17 +1,19 @@
 """The energy that went into the cleaner for a series, and the energy that came out."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from stream.cleaning.history.history import History
 from stream.cleaning.limits import LARGEST
-from stream.cleaning.publisher import Publisher, finite
+from stream.cleaning.plain_points import NO_ROWS, TIME, VALUE
+from stream.cleaning.publisher import Publisher
 from stream.cleaning.signals.kinds import Description
 from stream.messages import Point
-from stream.timestamps import HOUR, to_datetime
+from stream.models.arrays import Floats
+from stream.timestamps import HOUR
 
 
 @dataclass
@@ -23,13 +25,16 @@ class _Sums:
     rise: float = 0.0
     last: float | None = None
 
-    def add(self, value: float | None, hours: float) -> None:
-        if value is not None and abs(value) <= LARGEST:
-            self.plain += value
-            self.by_time += value * hours
-            if self.last is not None:  # after a reset it counts from zero
-                self.rise += value if value < self.last / 2 else value - self.last
-            self.last = value
+    def add(self, values: Floats, hours: Floats) -> None:
+        is_known = np.abs(values) <= LARGEST
+        if len(values := values[is_known]):
+            self.plain += float(values.sum())
+            self.by_time += float((values * hours[is_known]).sum())
+            before = np.concatenate((values[:1] if self.last is None else [self.last], values[:-1]))
+            is_reset = values < before / 2  # after which it counts from zero
+            is_reset[0] &= self.last is not None
+            self.rise += float((values - before * ~is_reset).sum())
+            self.last = float(values[-1])
 
 
 @dataclass
@@ -38,27 +43,31 @@ class Balance:
 
     _raw: _Sums = field(default_factory=_Sums)
     _clean: _Sums = field(default_factory=_Sums)
-    _last: Point | None = None
+    _last: Floats = field(default_factory=lambda: np.empty((0, 3)))  # its time, raw and value
     _hours: float = 0.0
 
-    def add(self, points: Iterable[Point]) -> None:
+    def add(self, points: Sequence[Point], plain: Floats = NO_ROWS) -> None:
+        rows = np.array([(p.ts.timestamp(), p.raw, p.value) for p in points], float).reshape(-1, 3)
+        rows = np.concatenate((rows, plain[:, [TIME, VALUE, VALUE]]))
+        self.add_rows(rows[rows[:, 0].argsort(kind="stable")])
+
+    def add_rows(self, rows: Floats) -> None:
         """A point stands until the next one. Before a hole it stands as long as the one before."""
-        last, add_raw, add_clean = self._last, self._raw.add, self._clean.add
-        for point in points:
-            if last is not None:
-                if last.value is not None or not self._hours:
-                    self._hours = (point.ts - last.ts).total_seconds() / HOUR
-                add_raw(last.raw, self._hours)
-                add_clean(last.value, self._hours)
-            last = point
-        self._last = last
+        rows = np.concatenate((self._last, rows))
+        (_, raws, values), self._last = rows[:-1].T, rows[-1:]
+        if len(values):
+            hours = np.concatenate(([self._hours], np.diff(rows[:, 0]) / HOUR))
+            hours[0] = hours[0] or hours[1]
+            hours = hours[np.maximum.accumulate(np.arange(1, len(hours)) * (values == values))]
+            self._raw.add(raws, hours)
+            self._clean.add(values, hours)
+            self._hours = float(hours[-1])
 
     def energies(self, series: Description) -> tuple[float, float] | None:
         """Return the energy in and out, once all the points are added. A level has none."""
-        if (last := self._last) is not None:
-            self._raw.add(last.raw, self._hours)
-            self._clean.add(last.value, self._hours)
-            self._last = None
+        (_, raws, values), self._last = self._last.T, self._last[:0]
+        self._raw.add(raws, hours := np.full(len(raws), self._hours))
+        self._clean.add(values, hours)
         raw, clean = self._raw, self._clean
         if series.counted is not None:
             return series.counted, clean.plain
@@ -80,12 +89,12 @@ class Balance:
 
 def recent_sentence(publish: Publisher, history: History, series: Description, slots: int) -> str:
     """Describe a live series, with the energy of its latest slots."""
-    balance, first = Balance(), history.head - slots + 1
+    balance, first, rows = Balance(), history.head - slots + 1, []
     for slot, raw in enumerate(history.received(first, history.head + 1).tolist(), first):
         value = history.value(slot) if publish.is_replaceable(slot) else raw
         if math.isfinite(value) or math.isfinite(raw):
-            ts = to_datetime(history.time(slot))
-            balance.add([Point("", ts, finite(value), finite(raw), "good", None, None, 0, 0, 0)])
+            rows.append((history.time(slot), raw, value))
+    balance.add_rows(np.array(rows, float).reshape(-1, 3))
     # All that a declared register counted is in its advances.
     counted = (
         None if series.counted is None else float(np.nansum(history.span(first, history.head + 1)))

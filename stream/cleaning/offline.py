@@ -1,6 +1,7 @@
 """Run the same pipeline as the daemon over the readings of a file."""
 
 import difflib
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -8,14 +9,15 @@ from datetime import date
 import numpy as np
 
 from stream.cleaning.cleaner import Cleaner
+from stream.cleaning.plain_points import NO_ROWS, TIME, times_of
 from stream.cleaning.repair.inpaint import Model, answer, fills_of
 from stream.cleaning.signals.kinds import Description
 from stream.messages import Daily, Edit, Point, Reading
 from stream.models.arrays import Floats
 from stream.output import Output
-from stream.revisions import Winners
+from stream.revisions import Winners, standing
 from stream.settings import Settings
-from stream.timestamps import DAY, to_datetime
+from stream.timestamps import DAY
 
 CHUNK = 5000  # readings between calls to the model, which fills gaps faster in batches
 PATIENCE = 7 * DAY  # of a series' time, after which it may have forgotten the day of a gap
@@ -26,6 +28,7 @@ HELD = 80_000  # points of one series, past which those that are settled are han
 class Cleaned(Output):
     unanswered: list[str] = field(default_factory=list)  # why the model failed, for each gap
     description: Description | None = None  # of the series, in the last result of `clean_series`
+    plain: Floats = field(default_factory=lambda: NO_ROWS)  # winners beside those in `points`
 
 
 class Driver:
@@ -142,30 +145,39 @@ def clean_series(
     edits: Sequence[Edit] = (),
     *,
     is_last: bool = True,
+    in_arrays: bool = False,
 ) -> Iterator[Cleaned]:
     """Clean one series in bounded memory. Yield its winning points in order, as they settle.
 
     The last result has the winning revision of each day. Unless the input `is_last`, the cleaner
-    can go on afterwards, and points that it withdraws are handed on too.
+    can go on afterwards, and points that it withdraws are handed on too. `in_arrays` leaves most of
+    the winners in `plain`.
     """
-    cleaner, winners = cleaner or Cleaner(name, settings.for_series(name)), Winners({}, not is_last)
-    driver = Driver(lambda _: cleaner, model, settings, edits)
+    cleaner, winners = cleaner or Cleaner(name, settings.for_series(name)), Winners({}, True)
+    driver, runs = Driver(lambda _: cleaner, model, settings, edits), list[Floats]()
     days: dict[date, Daily] = {}
+
+    def settled(before: float) -> Cleaned:
+        out, driver.out = driver.out, Cleaned(runs=driver.out.runs)
+        days.update((day.date, day) for day in out.days)
+        points, rows = winners.take_before(name, before), np.concatenate([NO_ROWS, *runs])
+        count = rows[:, TIME].searchsorted(before)
+        runs[:], rows = [rows[count:]], rows[:count]
+        out.plain = rows[~np.isin(rows[:, TIME], times_of(points))] if count else NO_ROWS
+        out.points, out.days, out.runs = standing(points) if is_last else points, [], None
+        return out
+
+    driver.out.runs = runs if in_arrays else None
     driver.cleaner(name)  # which takes its edits, even with no readings
     for piece in pieces:
         for points in (
             driver.push(piece) if isinstance(piece, list) else driver.push_rows(name, piece)
         ):
             winners.update(points)
-            if len(winners.series.get(name, ())) > HELD and cleaner.settled_before > 0:
-                out, driver.out = driver.out, Cleaned()
-                days |= {day.date: day for day in out.days}
-                out.points = winners.take_before(name, to_datetime(cleaner.settled_before))
-                out.days = []
-                yield out
+            held = len(winners.series.get(name, ())) + sum(map(len, runs))
+            if held > HELD and cleaner.settled_before > 0:
+                yield settled(cleaner.settled_before)
     winners.update(driver.end(is_last=is_last))
-    out = driver.out
-    days |= {day.date: day for day in out.days}
-    out.points, out.days = winners.points(), [days[day] for day in sorted(days)]
-    out.description = cleaner.describe()
+    out = settled(math.inf)
+    out.days, out.description = [days[day] for day in sorted(days)], cleaner.describe()
     yield out

@@ -1,21 +1,17 @@
 """What `fast_path` does for one plain reading, for a run of them in one compiled call."""
 
-from datetime import timedelta
-from itertools import accumulate, repeat
-
 import numpy as np
 
+from stream.cleaning import plain_points
 from stream.cleaning.decisions.periodic import only_backtests_until
 from stream.cleaning.fast_path import follow
 from stream.cleaning.history.history import MEASURED, NO_OFFSETS, PUBLISHED
 from stream.cleaning.log.reading_rows import FLAG, TEMPERATURE, TIME, VALUE, as_readings
 from stream.cleaning.repair.fills import backtest_in_turn
 from stream.cleaning.series_state import SeriesState
-from stream.messages import Point
 from stream.models.arrays import Floats, Records, Singles, Words
 from stream.models.jit import kernel
 from stream.output import Output
-from stream.timestamps import to_datetime
 
 
 @kernel
@@ -24,7 +20,7 @@ def _follow(
     values: Singles,
     remainders: Words,
     rows: Floats,
-    bands: Floats,
+    points: Floats,
     place: tuple[int, int, int],
     bounds: tuple[float, float, float],
     tasks: tuple[int, int, int],
@@ -44,7 +40,7 @@ def _follow(
         band = follow(model, values, remainders, slot, value) if least <= value <= most else None
         if band is None:
             return at, due, has_weather
-        bands[0, at], bands[1, at] = band
+        points[at, 0], points[at, 1], (points[at, 2], points[at, 3]) = time, value, band
         has_weather |= not np.isnan(rows[at, TEMPERATURE])
         if slot >= due:
             if slot >= quiet_until or model[0]["rising_for"] >= period:  # it may be a register
@@ -65,13 +61,14 @@ def take(state: SeriesState, rows: Floats, until: float, out: Output) -> int:
     if most <= 0 or not is_direct or not state.publications.is_clear(float(rows[0, TIME])):
         return 0
     rows = rows[:most]
-    bands, quiet_until = np.empty((2, len(rows))), only_backtests_until(state, first + len(rows))
+    points = np.empty((len(rows), plain_points.WIDTH))
+    quiet_until = only_backtests_until(state, first + len(rows))
     count, due, has_weather = _follow(
         state.model,
         history.values,
         history.remainders,
         rows,
-        bands,
+        points,
         (first, grid.step, grid.period),
         (float(state.least), float(state.most), until),
         (state.schedule.due, quiet_until, state.repair.measured_from(first)),
@@ -86,13 +83,8 @@ def take(state: SeriesState, rows: Floats, until: float, out: Output) -> int:
         history.weather.note(slot, warmth)
     (last,) = as_readings(state.series, rows[-1:].tolist())
     state.publications.plain_run(rows[:, TIME], last)
-    out.points += _points(state, rows, bands)
+    if out.runs is None:
+        out.points += plain_points.as_points(state.series, points[:count])
+    else:
+        out.runs.append(points[:count])
     return count
-
-
-def _points(state: SeriesState, rows: Floats, bands: Floats) -> "map[Point]":
-    start, step = to_datetime(float(rows[0, TIME])), timedelta(seconds=state.grid.step)
-    times, values = accumulate(repeat(step), initial=start), rows[:, VALUE].tolist()
-    label = map(repeat, ("good", "measured", None))
-    lows, highs = bands[:, : len(rows)].tolist()
-    return map(Point, repeat(state.series), times, values, values, *label, lows, highs, repeat(1))

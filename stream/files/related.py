@@ -70,12 +70,19 @@ class FileCleaner:
         return with_signals(self._assets.over(self._settings, name), self._signals, only=name)
 
     def alone(
-        self, name: str, pieces: Pieces, going_on: Cleaner | None = None
+        self, name: str, pieces: Pieces, going_on: Cleaner | None = None, *, in_arrays: bool = False
     ) -> Iterator[Cleaned]:
         """Yield a series' own verdicts. A cleaner that is `going_on` can take more afterwards."""
         own, edits = self.settings_of(name), self._edits.get(name, ())
         for out in clean_series(
-            name, pieces(name), own, self._model, going_on, edits, is_last=not going_on
+            name,
+            pieces(name),
+            own,
+            self._model,
+            going_on,
+            edits,
+            is_last=not going_on,
+            in_arrays=in_arrays,
         ):
             if out.description:
                 signal = self._signals.get(name)
@@ -88,6 +95,8 @@ class FileCleaner:
         pieces: Pieces,
         count: Callable[[int], None] = lambda _: None,
         meters: list[list[str]] | None = None,
+        *,
+        in_arrays: bool = False,
     ) -> Iterator[tuple[str, Cleaned]]:
         """Yield the winners of each series in turn. `count` is told of each lot of points."""
         meters = self.meters(names, pieces) if meters is None else meters
@@ -108,8 +117,8 @@ class FileCleaner:
                 told[alert.source if shelf.has(alert.source) else related[-1]].append(alert)
             for name in names:
                 if not shelf.has(name):
-                    for out in self.alone(name, pieces):
-                        count(len(out.points))
+                    for out in self.alone(name, pieces, in_arrays=in_arrays):
+                        count(len(out.points) + len(out.plain))
                         yield name, out
                     continue
                 out, points = shelf.get((name, "rest")), _decode_points(shelf.get((name, "points")))

@@ -2,18 +2,22 @@
 
 import io
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from msgspec.structs import astuple
 
+from stream.cleaning.plain_points import NO_ROWS, TIME, interleave
 from stream.files.output import TableFile, replacing, table_file, write_csv, write_rows
 from stream.files.parquet import ParquetRows, typed_table
 from stream.messages import Alert, Counts, Daily, Estimate, Point, encode
+from stream.models.arrays import Floats
 from stream.output import Refusal
-from stream.timestamps import iso, to_datetime
+from stream.timestamps import DAY, iso, to_datetime
 
 POINT_COLUMNS = (
     "series",
@@ -72,35 +76,82 @@ def _cells_of(
     return with_more if candidates or explain or revision else _cells
 
 
+class SeriesRows(NamedTuple):
+    """Some of a series' winners, in order. Only those with no further columns may be `plain`."""
+
+    name: str
+    points: list[Point]
+    plain: Floats = NO_ROWS
+
+
 def points_table(
-    points: Iterable[Point], candidates: int = 0, explain: bool = False, revision: bool = False
+    series: list[SeriesRows], candidates: int = 0, explain: bool = False, revision: bool = False
 ) -> Any:
     """Return their rows as Arrow."""
+    import pyarrow as pa
+
     cells, header = (
         _cells_of(candidates, explain, revision),
         point_header(candidates, explain, revision),
     )
-    return typed_table(header, [(point.series, *cells(point)) for point in points])
+    table = typed_table(header, [(own.name, *cells(p)) for own in series for p in own.points])
+    times, values, lows, highs = np.concatenate([NO_ROWS, *(own.plain for own in series)]).T
+    if not (count := len(times)):
+        return table
+    places = np.arange(len(series)).repeat([len(own.plain) for own in series])
+    names, micros = pa.array([own.name for own in series]).take(places), times.astype(int) * 10**6
+    label = (pa.repeat(pa.scalar(word, pa.string()), count) for word in ("good", "measured", None))
+    plain = pa.table([names, micros, values, values, *label, lows, highs], schema=table.schema)
+    is_plain = np.concatenate([interleave(own.plain, own.points) for own in series])
+    order = np.where(is_plain, is_plain.cumsum(), count + (~is_plain).cumsum()) - 1
+    return pa.concat_tables([plain, table]).take(order)
+
+
+@lru_cache(1 << 14)
+def _date(day: int) -> str:
+    return iso(to_datetime(day * DAY))[:11]
+
+
+@lru_cache(1 << 14)
+def _clock(seconds: int) -> str:
+    return iso(to_datetime(seconds))[11:]
+
+
+def _plain_lines(rows: Floats) -> list[str]:
+    days, seconds = (part.tolist() for part in np.divmod(rows[:, TIME].astype(int), DAY))
+    numbers = iter(
+        encode(rows[:, 1:].ravel().tolist()).decode()[1:-1].replace("null", "").split(",")
+    )
+    cells = zip(map(_date, days), map(_clock, seconds), numbers, numbers, numbers, strict=False)
+    return [
+        f"{d}{t},{value},{value},good,measured,,{low},{high}" for d, t, value, low, high in cells
+    ]
+
+
+def csv_lines(
+    series: SeriesRows, candidates: int = 0, explain: bool = False, revision: bool = False
+) -> str:
+    """All but the name go through the JSON encoder, for speed."""
+    text = encode(list(map(_cells_of(candidates, explain, revision), series.points))).decode()
+    lines = text[2:-2].replace('"', "").replace("null", "").split("],[") if series.points else []
+    if len(series.plain):
+        both = np.empty(len(is_plain := interleave(series.plain, series.points)), object)
+        both[is_plain], both[~is_plain] = _plain_lines(series.plain), lines
+        lines = both.tolist()
+    write_rows(name := io.StringIO(), [(series.name, None)])
+    start = name.getvalue()[:-1]
+    return start + f"\n{start}".join(lines) + "\n" if lines else ""
 
 
 def append_points(
-    file: TableFile,
-    points: Iterable[Point],
-    candidates: int = 0,
-    explain: bool = False,
-    revision: bool = False,
+    file: TableFile, points: Iterable[Point], candidates: int = 0, explain: bool = False
 ) -> None:
-    """Write their rows. In CSV, all but the name go through the JSON encoder, for speed."""
-    cells = _cells_of(candidates, explain, revision)
     if isinstance(file, ParquetRows):
+        cells = _cells_of(candidates, explain, False)
         file.add((point.series, *cells(point)) for point in points)
         return
-    for series, own in groupby(points, attrgetter("series")):
-        write_rows(name := io.StringIO(), [(series, None)])
-        start = name.getvalue()[:-1]
-        rows = encode(list(map(cells, own))).decode()[2:-2]
-        rows = rows.replace('"', "").replace("null", "").replace("],[", f"\n{start}")
-        file.write(f"{start}{rows}\n")
+    for name, own in groupby(points, attrgetter("series")):
+        file.write(csv_lines(SeriesRows(name, list(own)), candidates, explain))
 
 
 def write_points(path: Path, points: Iterable[Point], candidates: int = 0) -> None:

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from itertools import islice
 from operator import attrgetter
 from typing import IO, Any, Self
 
@@ -13,7 +12,7 @@ from stream.cleaning.log.reading_rows import TIME, WIDTH, as_readings, as_rows
 from stream.files.signals.kinds import Signal
 from stream.files.tables.order import Order, order_of
 from stream.files.tables.readings import ORDERS, arranged, each_reading
-from stream.files.tables.table import Table
+from stream.files.tables.table import Block, Table
 from stream.messages import Reading
 from stream.models.arrays import Floats, Ints
 
@@ -54,17 +53,35 @@ class Spool:
 
     def add(self, table: Table, name_of: Callable[[Reading], str] = attrgetter("series")) -> None:
         """`name_of` is asked for the first reading of each of the file's series."""
-        readings, names, numbers = each_reading(table), dict[str, str](), dict[str, int]()
-        while part := list(islice(readings, HELD)):
-            own = [reading.series for reading in part]
-            for first in [] if numbers.keys() >= set(own) else part:
-                if first.series not in numbers:
-                    name = names[first.series] = name_of(first)
-                    numbers[first.series] = self._numbers.setdefault(name, len(self._numbers))
-            records = np.empty(len(part), RECORD)
-            records["series"], records["row"] = list(map(numbers.__getitem__, own)), as_rows(part)
+        names, waiting = dict[str, str](), list[Reading]()
+
+        def write(block: Block) -> None:
+            used, firsts = np.unique(block.series, return_index=True)
+            numbers = np.zeros(len(block.names), int)
+            for first, at in sorted(zip(firsts.tolist(), used.tolist(), strict=True)):
+                if (own := block.names[at]) not in names:
+                    names[own] = name_of(as_readings(own, [block.rows[first].tolist()])[0])
+                numbers[at] = self._numbers.setdefault(names[own], len(self._numbers))
+            records = np.empty(len(block.rows), RECORD)
+            records["series"], records["row"] = numbers[block.series], block.rows
             records["file"] = len(self._in_order)
             self._write(records)
+
+        def take(*blocks: Block) -> None:
+            for block in (_as_block(waiting), *blocks):
+                if len(block.rows):
+                    write(block)
+            waiting.clear()
+
+        table.take_block = take
+        try:
+            for reading in each_reading(table):
+                waiting.append(reading)
+                if len(waiting) == HELD:
+                    take()
+        finally:
+            table.take_block = None
+        take()
         self._in_order.append(table.source.in_order)
         for own_name, signal in table.signals.items():
             if (name := names.get(own_name, "")) in self._numbers:
@@ -138,6 +155,12 @@ class Spool:
 
     def pieces(self, name: str) -> Iterator[list[Reading]]:
         return (as_readings(name, rows.tolist()) for rows in self.rows(name))
+
+
+def _as_block(readings: list[Reading]) -> Block:
+    own = [reading.series for reading in readings]
+    places = {name: at for at, name in enumerate(dict.fromkeys(own))}
+    return Block(list(places), np.array(list(map(places.__getitem__, own)), int), as_rows(readings))
 
 
 def _order(stamps: Floats, *, in_order: bool) -> Order:

@@ -15,10 +15,12 @@ import pyarrow.parquet
 import pytest
 
 from stream.cleaning.offline import clean_readings
+from stream.errors import InputError
 from stream.files import results, spool
+from stream.files.formats import text as text_files
 from stream.files.lazy_inpainter import LazyInpainter
 from stream.files.output import write_rows
-from stream.files.tables import series_columns
+from stream.files.tables import blocks, series_columns
 from stream.files.tables.numbers import parse_number
 from stream.files.tables.readings import read_readings
 from stream.files.tables.table import Table
@@ -168,3 +170,68 @@ def test_points_are_written_as_the_csv_writer_would_write_them(table):
     write_rows(plain := io.StringIO(), ((p.series, iso(p.ts), *cells(p)) for p in points))
     fast, plain = (pd.read_csv(io.StringIO(f.getvalue()), header=None) for f in (fast, plain))
     assert (len(fast), fast.equals(plain)) == (400, True)
+
+
+def spooled(opened):
+    """Return all that reading a table comes to, or its error."""
+    try:
+        with spool.Spool(opened) as own:
+            rows = [b"".join(map(bytes, own.rows(name))) for name in own.names]
+            return own.names, rows, own.signals, opened.understood()
+    except InputError as error:
+        return str(error)
+
+
+def both_ways(table, content, monkeypatch):
+    """Return the result in blocks, that row by row, and how many readings the blocks had."""
+    monkeypatch.setattr(blocks, "FIRST_ROWS", 20)
+    monkeypatch.setattr(text_files, "BLOCK_CHARACTERS", 700)
+    made, make = [], blocks._block
+    monkeypatch.setattr(blocks, "_block", lambda *given: made.append(make(*given)) or made[-1])
+    slowly = table(content)
+    slowly.source.batches = None
+    return spooled(table(content)), spooled(slowly), sum(len(b.rows) for b in made if b)
+
+
+LAYOUTS = {
+    "long": ("meter,time,kWh,temp F", "m{key},{time},{value},50.5"),
+    "wide": ("time;a;b", "{time};{value};0.{key}"),
+    "bare": ("time,value", "{time},{value}"),
+}
+ODD_CELLS = {
+    "value": ["", "nan", "inf", "1e400", " 2.5", "2,5", "1_0", "0x10", "Bad", '"3.5"', "+.5", "5."],
+    "time": ["", "Total", "2026-10-30", "2026-10-30T24:00Z", "2026-10-30 01:00:00.1234567+01"],
+    "key": ["", " 1", "\0", "\u00e4", '"1"', "1\r", "1\n", "1\n\n", "1,1", "1" * 200_000],
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("zone", ["Z", "+05:30", ""])
+def test_blocks_of_text_give_what_their_rows_do(table, monkeypatch, layout, zone):
+    header, row = LAYOUTS[layout]
+    odd = [{}, *({name: cell} for name, cells in ODD_CELLS.items() for cell in cells)]
+    for number, change in enumerate(odd):
+        cells = [
+            {"key": n // 7 % 3, "time": f"{time:%Y-%m-%dT%H:%M:%S}{zone}", "value": n * 7 % 11 / 3}
+            for n, time in enumerate(pd.date_range("2026-10-23", periods=1200, freq="15min"))
+        ]
+        cells[1100] |= change
+        lines = [header, *(row.format(**own) for own in cells), *[""] * (number % 3)]
+        with monkeypatch.context() as patch:
+            fast, slow, count = both_ways(table, ("\n", "\r\n")[number % 2].join(lines), patch)
+        assert fast == slow, change
+        assert count >= (1000 if change else 1180) or isinstance(slow, str)
+
+
+@pytest.mark.parametrize("kind", [pa.float64(), pa.float32(), pa.int64(), pa.string()])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", None])
+def test_blocks_of_parquet_give_what_their_rows_do(table, monkeypatch, kind, zone):
+    values = [None if n % 50 == 9 else n % 7 + 0.1 * (kind != pa.int64()) for n in range(400)]
+    columns = {
+        "meter": pa.array([f"m{n // 150}" for n in range(400)]).dictionary_encode(),
+        "time": TIMES.tz_convert(zone),
+        "kWh": pa.array(values).cast(kind),
+    }
+    pyarrow.parquet.write_table(pa.table(columns), file := io.BytesIO())
+    fast, slow, count = both_ways(table, file.getvalue(), monkeypatch)
+    assert (fast, count) == (slow, 380)

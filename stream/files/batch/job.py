@@ -1,6 +1,5 @@
 """Clean series, and put the results in the form that is to be written. Any process can do this."""
 
-import io
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -65,6 +64,10 @@ class Job:
     shows_points: bool = False  # beside their rows, for a report or a database
     run: UUID = field(default_factory=uuid4)  # a worker loads the model once for each
 
+    @property
+    def _in_arrays(self) -> bool:
+        return not (any(self.columns) or self.every or self.shows_points)
+
     def _cleaner(
         self, signals: Mapping[str, Signal], edits: Sequence[Edit], assets: Assets
     ) -> FileCleaner:
@@ -80,13 +83,17 @@ class Job:
     ) -> Iterator[Part]:
         """Clean here, in bounded memory."""
         cleaner = self._cleaner(spool.signals, edits, assets)
-        return self._parts(cleaner, cleaner.clean(spool.names, spool.rows, count))
+        return self._parts(
+            cleaner, cleaner.clean(spool.names, spool.rows, count, in_arrays=self._in_arrays)
+        )
 
     def clean_lot(self, lot: Lot) -> list[Part]:
         own = dict(zip(lot.names, np.split(lot.rows, np.cumsum(lot.counts)[:-1]), strict=True))
         cleaner = self._cleaner(lot.signals, lot.edits, assets := Assets(lot.assets))
         if not lot.series:
-            cleaned = cleaner.clean(lot.names, lambda name: [own[name]], meters=lot.meters)
+            cleaned = cleaner.clean(
+                lot.names, lambda name: [own[name]], meters=lot.meters, in_arrays=self._in_arrays
+            )
             return list(self._parts(cleaner, cleaned))
         night = Night(cleaner, assets, lambda name: [own[name]])
         parts = list(self._parts(cleaner, night.clean(lot.series, lot.members), is_whole=False))
@@ -96,14 +103,15 @@ class Job:
     def _parts(
         self, cleaner: FileCleaner, cleaned: Iterable[tuple[str, Cleaned]], *, is_whole: bool = True
     ) -> Iterator[Part]:
-        part, points, balance, settlement = Part(), list[Point](), Balance(), Settlement(self.every)
+        part, balance, settlement = Part(), Balance(), Settlement(self.every)
+        rows, count = list[results.SeriesRows](), 0
         for name, out in cleaned:
             said, written, taken_for = out.description, out.points, None
             if self.every:
                 own = cleaner.settings_of(name).for_series(name)
                 written = settlement.take(written, own, said and said.kind)
             if is_whole:
-                balance.add(out.points)
+                balance.add(out.points, out.plain)
             if said:
                 taken_for, balance = balance.sentence(said) if is_whole else f"{said}.", Balance()
             part.summary.add(out, written, taken_for and f"{name}: {taken_for}")
@@ -111,16 +119,15 @@ class Job:
             part.alerts += out.alerts
             if self.shows_points:
                 part.shown.append(Shown(name, out.points, out.days, taken_for, said))
-            points += written
-            if len(points) >= MOST_POINTS:
-                yield self._with_rows(part, points)
-                part, points = Part(), []
-        yield self._with_rows(part, points)
+            rows.append(results.SeriesRows(name, written, out.plain))
+            if (count := count + len(written) + len(out.plain)) >= MOST_POINTS:
+                yield self._with_rows(part, rows)
+                part, rows, count = Part(), [], 0
+        yield self._with_rows(part, rows)
 
-    def _with_rows(self, part: Part, points: list[Point]) -> Part:
+    def _with_rows(self, part: Part, rows: list[results.SeriesRows]) -> Part:
         if self.form == "arrow":
-            part.rows = results.points_table(points, *self.columns)
+            part.rows = results.points_table(rows, *self.columns)
         elif self.form == "csv":
-            results.append_points(text := io.StringIO(), points, *self.columns)
-            part.rows = text.getvalue()
+            part.rows = "".join(results.csv_lines(each, *self.columns) for each in rows)
         return part

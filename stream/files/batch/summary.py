@@ -28,6 +28,7 @@ class Summary:
 
     def add(self, out: Cleaned, written: list[Point], taken_for: str | None) -> None:
         self.qualities.update(map(attrgetter("quality"), written))
+        self.qualities += Counter(good=len(out.plain))
         self.reasons.update(filter(None, map(attrgetter("reason"), out.points)))
         self.duplicates += out.duplicates
         self.corrections += out.corrections

@@ -1,12 +1,19 @@
-"""Arrow's columns as cells."""
+"""Arrow's columns as cells or, if they are plain, as arrays."""
 
 from contextlib import suppress
 from datetime import datetime, timezone
 from typing import Any
 from uuid import UUID
 
+import numpy as np
+
 from stream.files.formats.cells import as_cell, spelled
 from stream.files.formats.source import Cell, Cells, Exact
+from stream.models.arrays import Floats
+from stream.timestamps import DAY
+
+EXACT_MICROSECONDS = 2**53
+TEXTS = ("string", "large_string")
 
 
 def _of_bytes(value: bytes) -> str:
@@ -70,3 +77,36 @@ def _with_nulls(cells: list[Cell], column: Any) -> Cells:
         for place in column.is_null().to_numpy(zero_copy_only=False).nonzero()[0].tolist():
             cells[place] = ""
     return cells
+
+
+def arrow_numbers(column: Any, *, is_pointed: bool) -> Floats | None:
+    """Return NaN for each empty cell. Text counts only if its decimal mark `is_pointed`."""
+    import pyarrow as pa
+
+    kind = column.type
+    is_text = str(kind) in TEXTS and is_pointed
+    try:
+        if pa.types.is_float32(kind) or pa.types.is_decimal(kind):
+            column = column.cast(pa.string())
+        elif not (is_text or pa.types.is_float64(kind) or pa.types.is_integer(kind)):
+            return None
+        values: Floats = column.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowException:
+        return None
+    return values if np.isfinite(values).sum() + column.null_count == len(values) else None
+
+
+def arrow_seconds(column: Any, *, has_offsets: bool) -> Floats | None:
+    """Return stored times, or those in ISO 8601, if all have an offset or else none has."""
+    import pyarrow as pa
+
+    kind = column.type
+    is_stored = pa.types.is_timestamp(kind) and bool(kind.tz) == has_offsets
+    if column.null_count or not (is_stored or str(kind) in TEXTS):
+        return None
+    try:
+        times = column.cast(pa.timestamp("us", "UTC" if has_offsets else None))
+    except pa.ArrowException:
+        return None
+    micros: Floats = np.from_dlpack(times.view(pa.int64())).astype(float)
+    return micros / 1e6 if ((micros >= DAY * 1e6) & (micros < EXACT_MICROSECONDS)).all() else None

@@ -53,6 +53,9 @@ class Source:
     typed: Callable[[], Iterator[tuple[int, Cells]]] | None = None
     kinds: dict[str, str] = field(default_factory=dict)  # "energy" or "register", if it says
     serial_days: int = SERIAL_DAYS
+    # Given a line and a width, the rows after that line as Arrow's batches, each with its last
+    # line. They end with None if the next could not be had as `rows` has them.
+    batches: Callable[[int, int], Iterator[tuple[int, Any]]] | None = None
 
     @classmethod
     def of_standard(
@@ -80,7 +83,8 @@ class Source:
                 )
             )
 
-        return replace(self, rows=narrowed(self.rows), typed=self.typed and narrowed(self.typed))
+        typed = self.typed and narrowed(self.typed)
+        return replace(self, rows=narrowed(self.rows), typed=typed, batches=None)
 
 
 class Content:

@@ -4,12 +4,12 @@ import codecs
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain, islice
-from typing import IO
+from typing import IO, Any
 
 from stream.errors import InputError
 from stream.files import limits
@@ -22,6 +22,7 @@ MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+BLOCK_CHARACTERS = 1 << 20
 _TIMED = re.compile(r"\d[-/.]\d\d?[-/.]\d\d|\d:\d\d")
 OTHER_SCRIPTS = ["cp1251", "cp932", "gb2312", "euc_kr", "big5", "cp1253", "cp1255", "cp1256"]
 
@@ -168,4 +169,36 @@ def csv_source(content: Content, encoding: str, separator: str | None) -> Source
 
     guessed = " (or pass --encoding)" * (not encoding.startswith("utf"))
     description = f"CSV in {encoding}{guessed} with {SEPARATORS.get(chosen, repr(chosen))}"
-    return Source(description, rows, chosen)
+    batches = partial(_batches, content, encoding, chosen)
+    return Source(description, rows, chosen, batches=batches if chosen in SEPARATORS else None)
+
+
+def _batches(
+    content: Content, encoding: str, separator: str, line: int, width: int
+) -> Iterator[tuple[int, Any]]:
+    """Arrow cuts text into cells as the csv module does, unless it has quotes."""
+    with lines_of(content, encoding) as lines:
+        deque(islice(lines, line), 0)
+        while text := lines.read(BLOCK_CHARACTERS) + lines.readline(limits.LONGEST_CELL):
+            is_whole = text.endswith("\n") or not lines.read(1)
+            is_plain = is_whole and '"' not in text and text.count("\r") == text.count("\r\n")
+            line += text.count("\n")
+            yield line, _batch(text.encode(), separator, width) if is_plain else None
+
+
+def _batch(text: bytes, separator: str, width: int) -> Any:
+    import pyarrow as pa
+    from pyarrow import compute, csv
+
+    types = dict.fromkeys(map(str, range(width)), pa.string())
+    try:
+        (batch,) = csv.read_csv(
+            pa.BufferReader(text),
+            csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(text) + 1),
+            csv.ParseOptions(delimiter=separator, quote_char=False),
+            csv.ConvertOptions(column_types=types, null_values=[""], strings_can_be_null=True),
+        ).to_batches()
+    except (pa.ArrowException, ValueError):
+        return None
+    longest = max(compute.max(compute.binary_length(own)).as_py() or 0 for own in batch.columns)
+    return batch if longest < limits.LONGEST_CELL else None

@@ -85,8 +85,17 @@ def arrow_source(description: str, batches: Callable[[], Iterable[Any]], where: 
         except (ArrowException, ValueError, OverflowError) as error:
             raise InputError(f"{where or description} cannot be read ({error}).") from None
 
+    def whole(after: int, _: int) -> Iterator[tuple[int, Any]]:
+        number = 0
+        try:
+            for batch in batches():
+                if (number := number + len(batch)) > after:
+                    yield number, batch.slice(max(after + len(batch) - number, 0))
+        except (ArrowException, ValueError):  # `rows` will say why
+            yield number, None
+
     text, typed = partial(rows, arrow_texts), partial(rows, arrow_cells)
-    return Source(description, text, has_header=True, unit="row", typed=typed)
+    return Source(description, text, has_header=True, unit="row", typed=typed, batches=whole)
 
 
 def parquet_source(content: Content) -> Source:

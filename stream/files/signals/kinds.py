@@ -5,10 +5,12 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from stream.errors import InputError
 from stream.files.headings import words
 from stream.files.signals.units import ENERGY, LEVEL, POWER, Unit
-from stream.messages import Reading
+from stream.models.arrays import Floats, Ints
 
 REGISTER_NAME = re.compile(
     r"\b(meter read(ing)?s?|register read(ing)?|cumulative|lifetime|counter|index|odometer"
@@ -86,11 +88,18 @@ class Kinds:
         if (unit or kind) and series not in self._courses:
             self._courses[series] = self.watched[series] = _Course()
 
-    def see(self, reading: Reading) -> None:
-        if (course := self.watched.get(reading.series)) and reading.value is not None:
-            course.add(reading.ts, reading.value)
+    def see(self, series: str, ts: float, value: float | None) -> None:
+        if (course := self.watched.get(series)) and value is not None:
+            course.add(ts, value)
             if course.changes >= ENOUGH_CHANGES:
-                del self.watched[reading.series]
+                del self.watched[series]
+
+    def see_all(self, names: list[str], series: Ints, pairs: Floats) -> None:
+        """Take readings as the place of each one's name, and its stamp and value or NaN."""
+        is_seen = np.array([name in self.watched for name in names])[series]
+        is_seen &= ~np.isnan(pairs[:, 1])
+        for at, ts, value in zip(series[is_seen].tolist(), *pairs[is_seen].T.tolist(), strict=True):
+            self.see(names[at], ts, value)
 
     def signals(self) -> dict[str, Signal]:
         read = (name for name, course in self._courses.items() if not math.isnan(course.ts))

@@ -171,7 +171,7 @@ class Companions:
         if self._versions:
             reading.updated = self._updated(self._versions, row)
         if reading.series in self.watched:
-            self._table.kinds_said.see(reading)
+            self._table.kinds_said.see(reading.series, reading.ts, reading.value)
         return reading
 
     def _updated(self, clock: Clock, row: Cells) -> float | None:

@@ -106,6 +106,10 @@ class NumberColumns:
             pass
         return self._spelled_number(spelled(row[column]), column)
 
+    def is_pointed(self, column: int) -> bool:
+        """Say whether a column has proved to have decimal points."""
+        return column in self._pointed
+
     def _spelled_number(self, text: str, column: int) -> float | None:
         if self._marks.get(column) == "," and _DECIMAL_COMMA.fullmatch(text):
             return float(text.replace(",", "."))

@@ -85,6 +85,7 @@ def each_reading(table: Table) -> Iterator[Reading]:
         table.notes["dates"] = "dates from the rows above the times"
     readings = read_stacked(table, _read_table)
     if table.timezone and not table.source.is_standard:
+        table.take_block = None  # it must see each reading
         readings = with_both_passes(readings, table.timezone, table.notes)
     if (first := next(readings, None)) is None:
         raise InputError(f"{table.path}: no column holds any readings.")

@@ -4,6 +4,7 @@ import re
 import zlib
 from collections import Counter
 from dataclasses import dataclass
+from typing import TypeVar
 
 from stream.files.formats.cells import is_epoch, unwrapped
 from stream.files.formats.source import Row
@@ -12,7 +13,9 @@ from stream.files.signals.units import unit_in
 from stream.files.tables.companions import is_flag_column, is_unit_column, updated_column
 from stream.files.tables.table import Table
 from stream.files.times.clock import Clock, part_of
+from stream.models.arrays import Floats
 
+Warmth = TypeVar("Warmth", float, Floats)
 IDENTIFIER = re.compile(
     r"(.* )?(id|ptid|lclid|nmi|mpan|mprn|cups|ean|prm|pod|serial|number|no|nr|code|key)"
 )
@@ -36,6 +39,10 @@ class Columns:
     values: list[int]
     weather: int | None
     is_long: bool  # there is one column of readings, in which an empty cell is an absent reading
+    in_fahrenheit: bool = False
+
+    def in_celsius(self, warmth: Warmth) -> Warmth:
+        return (warmth - 32) / 1.8 if self.in_fahrenheit else warmth
 
 
 def _holds_labels(table: Table, place: int) -> bool:
@@ -177,7 +184,8 @@ def find_columns(table: Table, clock: Clock) -> Columns:
     if keys and len(values) > 1:
         values = [p for p in values if any(row[p].strip() for row in table.scan())] or values
     is_long = len(values) == 1 and (bool(keys) or words(header[values[0]]) in ("value", "column 2"))
-    return Columns(keys, values, None if weather in values else weather, is_long)
+    in_fahrenheit = weather is not None and words(table.header[weather]).endswith("f")
+    return Columns(keys, values, None if weather in values else weather, is_long, in_fahrenheit)
 
 
 def _turns_to_numbers(table: Table, place: int) -> bool:

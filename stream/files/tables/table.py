@@ -1,12 +1,12 @@
 """A file as named columns, with errors that say where."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, tzinfo
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stream.errors import InputError
 from stream.files import limits
@@ -32,6 +32,7 @@ from stream.files.tables.numbers import (
 from stream.files.times.clock import Clock
 from stream.files.times.conventions import Conventions
 from stream.files.times.time_columns import OWN_NAMES, find_clocks
+from stream.models.arrays import Floats, Ints
 
 TIME_COLUMNS = OWN_NAMES
 BLANK = "\x1a \t\xa0"
@@ -41,6 +42,14 @@ LONGEST_PREAMBLE = 20_000  # rows
 
 def _key(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).casefold()
+
+
+class Block(NamedTuple):
+    """Readings as rows of numbers, in the order of their file."""
+
+    names: list[str]
+    series: Ints  # the place of each one's name
+    rows: Floats
 
 
 class Table:
@@ -72,6 +81,8 @@ class Table:
         self.has_one_value_column = False
         self.stops_at_break = False  # the rows end where another table may start,
         self.break_line = 0  # which was here
+        # If this is set, runs of plain readings go to it, in their turn, and are not yielded.
+        self.take_block: Callable[[Block], None] | None = None
         self._read_top()
 
     def reopen(self, source: Source) -> None:
@@ -151,10 +162,10 @@ class Table:
             self.notes["header"] = f"the header in {self.source.unit}s {span}"
         elif place:
             self.notes["header"] = f"the header in {self.source.unit} {self.line}"
-        self._width = 1 + max(
+        self.width = 1 + max(
             (p for p, name in enumerate(self.header) if name or self.kinds[p] != "empty"), default=0
         )
-        self._anchor = next(
+        self.anchor = next(
             (self.kinds.index(k) for k in ("date", "number") if k in self.kinds), None
         )
         first_date = date_place(self.sample[0]) if self.sample else None
@@ -166,12 +177,12 @@ class Table:
         )
         self.sample = [row for row in self.sample if not self._is_aside(row)]
         # Some writers leave out a row's last cells if they are empty. Others never do.
-        short = [row for row in self.sample if len(row) < self._width]
+        short = [row for row in self.sample if len(row) < self.width]
         self._ragged = len(short) > 1 and all(row[-1].strip() for row in self.sample)
         self.sample = [row + [""] * (len(self.header) - len(row)) for row in self.sample]
 
     def _is_aside(self, row: Row) -> bool:
-        if (anchor := self._anchor) is None or self.source.has_header:
+        if (anchor := self.anchor) is None or self.source.has_header:
             return False
         if anchor < len(row) and kind_of(row[anchor]) == self.kinds[anchor]:
             return False
@@ -188,7 +199,7 @@ class Table:
         return self._checked((self.source.typed or self.source.rows)())
 
     def _checked(self, rows: Iterator[tuple[int, Any]]) -> Iterator[Any]:
-        width, anchor, found = self._width, self._anchor or 0, False
+        width, anchor, found = self.width, self.anchor or 0, False
         stored = datetime if self.kinds[anchor] == "date" else float
         for _ in range(self.first):
             next(row for _, row in rows if "".join(map(spelled, row)).strip(BLANK))
@@ -220,7 +231,7 @@ class Table:
 
     def _has_note(self, row: Row) -> bool:
         """Say whether a row has words or a lone figure past an empty column at the table's edge."""
-        beside = row[self._width :]
+        beside = row[self.width :]
         return bool("".join(beside).strip()) and not beside[0].strip() and not has_reading(beside)
 
     def _goes_on(self, row: Row) -> bool:
@@ -295,7 +306,7 @@ class Table:
         """Return the column that a flag names: by its name, its number, or how its name starts."""
         if (place := self.find(wanted)) is not None:
             return place
-        if wanted.isdecimal() and 0 < int(wanted) <= self._width:
+        if wanted.isdecimal() and 0 < int(wanted) <= self.width:
             return int(wanted) - 1
         places = [p for p, name in enumerate(self.header) if words(name).startswith(words(wanted))]
         if len(places) != 1:

@@ -7,7 +7,7 @@ from operator import itemgetter
 from stream.errors import InputError
 from stream.files.formats.cells import spelled
 from stream.files.formats.source import Cells, stem
-from stream.files.headings import words
+from stream.files.tables.blocks import rows_beside_blocks
 from stream.files.tables.companions import Companions
 from stream.files.tables.header import is_day_title
 from stream.files.tables.names import series_names
@@ -30,7 +30,7 @@ def read_time_rows(table: Table, clocks: list[Clock]) -> Iterator[Reading]:
         ((clock, columns),) = blocks.items()
         if columns.is_long:
             names = {values[0]: stem(table.path)}
-        return _read_block(table, table.records(), clock, columns, beside[clock], names)
+        return _read_block(table, None, clock, columns, beside[clock], names)
     return chain.from_iterable(
         _read_block(table, _filled(table, columns.values), clock, columns, beside[clock], names)
         for clock, columns in blocks.items()
@@ -69,12 +69,14 @@ def _filled(table: Table, places: list[int]) -> Iterator[Cells]:
 
 def _read_block(
     table: Table,
-    rows: Iterable[Cells],
+    rows: Iterable[Cells] | None,
     clock: Clock,
     columns: Columns,
     beside: Companions,
     names: dict[int, str],
 ) -> Iterator[Reading]:
+    """Read some `rows`, or else the whole table."""
+
     def series_of(key: str) -> tuple[str, list[tuple[int, str]]]:
         found = [
             (place, key if key and is_long else f"{key}/{names[place]}" if key else names[place])
@@ -84,21 +86,23 @@ def _read_block(
             beside.state(name, place, key)
         return key, found
 
+    def learn(row: Cells) -> tuple[str, list[tuple[int, str]]]:
+        found = known[key_cells(row)] = series_of("/".join(table.name(row, p) for p in keys))
+        return found
+
+    def names_of(row: Cells) -> list[str]:
+        return [name for _, name in (known.get(key_cells(row)) or learn(row))[1]]
+
     number, time, complete = table.numbers.read, clock.read, beside.complete
     by_row, watched = beside.by_row, beside.watched
     keys, values, weather, is_long = columns.keys, columns.values, columns.weather, columns.is_long
-    in_fahrenheit = weather is not None and words(table.header[weather]).endswith("f")
-    key_cells, warmth = itemgetter(*keys) if keys else None, None
-    key, series = ("", []) if keys else series_of("")
-    known: dict[object, tuple[str, list[tuple[int, str]]]] = {}
+    key_cells, warmth = itemgetter(*keys) if keys else lambda _: (), None
+    known: dict[object, tuple[str, list[tuple[int, str]]]] = {} if keys else {(): series_of("")}
+    if rows is None:
+        rows = table.records() if by_row else rows_beside_blocks(table, clock, columns, names_of)
     for row in rows:
         try:
-            if key_cells:
-                try:
-                    key, series = known[key_cells(row)]
-                except KeyError:
-                    key = "/".join(table.name(row, place) for place in keys)
-                    key, series = known[key_cells(row)] = series_of(key)
+            key, series = known.get(key_cells(row)) or learn(row)
             ts = time(row, key)
         except SkippedTimeError:
             if any(number(row, place) is not None for place in values):
@@ -109,8 +113,8 @@ def _read_block(
                 raise
             table.skip("skipped rows with no data", " ".join(texts))
             continue
-        if weather is not None and (warmth := number(row, weather)) is not None and in_fahrenheit:
-            warmth = (warmth - 32) / 1.8
+        if weather is not None and (warmth := number(row, weather)) is not None:
+            warmth = columns.in_celsius(warmth)
         for place, name in series:
             if (value := number(row, place)) is not None or is_long:
                 if by_row or name in watched:

@@ -174,6 +174,12 @@ class Clock:
         except InputError as error:
             raise type(error)(str(self._table.error(str(error)))) from None
 
+    @property
+    def has_plain_offsets(self) -> bool | None:
+        """Say whether its stamps have offsets, or are taken as UTC. None if it is not so simple."""
+        is_simple = self._plain and (self._has_offsets or (self._has_bare and self.zone is None))
+        return self._has_offsets if is_simple else None
+
     def _read_plain(self, cell: Cell) -> float | None:
         """Return a stored time, ISO 8601 or an epoch number, unless a clock change is near."""
         if isinstance(cell, datetime):

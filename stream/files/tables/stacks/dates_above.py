@@ -36,7 +36,8 @@ def with_dates_above(table: Table) -> Source | None:
             yield from (pair for pair in above if not _days_in([pair[1]]))
 
     top = next(groupby(source.rows(), is_timed))[1]
-    return replace(source, rows=rows, typed=None) if _days_in([row for _, row in top]) else None
+    dated = replace(source, rows=rows, typed=None, batches=None)
+    return dated if _days_in([row for _, row in top]) else None
 
 
 def _days_in(rows: list[Row]) -> list[str]:

@@ -71,7 +71,7 @@ class _Group:
                 file.seek(start)
                 yield from pickle.load(file)
 
-        source = replace(whole.source, rows=typed_source("", rows).rows, typed=rows)
+        source = replace(whole.source, rows=typed_source("", rows).rows, typed=rows, batches=None)
         hints = whole.hints
         if hints.header_row and hints.header_row not in (line for line, _ in top):
             hints = replace(hints, header_row=None)

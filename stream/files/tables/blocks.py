@@ -1,0 +1,88 @@
+"""What `time_rows` does for a row, for a block of plain rows in arrays.
+
+A table's first rows are read one by one, which settles how it writes its times and numbers. From
+the first block that has anything unusual, the rest are read one by one again.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import chain, dropwhile, islice
+from typing import Any
+
+import numpy as np
+
+from stream.cleaning.log.reading_rows import FLAG, NULL, TEMPERATURE, TIME, VALUE, WIDTH
+from stream.errors import InputError
+from stream.files.formats.arrow_columns import arrow_cells, arrow_numbers, arrow_seconds
+from stream.files.formats.source import Cells
+from stream.files.tables.series_columns import Columns
+from stream.files.tables.table import Block, Table
+from stream.files.times.clock import Clock
+from stream.models.arrays import Floats, Ints
+
+FIRST_ROWS = 1000
+MOST_COLUMNS = 1000  # with more, a block has too few rows to gain anything
+Names = Callable[[Cells], list[str]]  # of a row's series, one for each column of readings
+
+
+def rows_beside_blocks(
+    table: Table, clock: Clock, columns: Columns, names: Names
+) -> Iterator[Cells]:
+    """Yield the rows that must be read one by one. In between, hand the others to the table."""
+    rows, take, batches = table.records(), table.take_block, table.source.batches
+    yield from islice(rows, FIRST_ROWS)
+    taken, is_simple = table.line, len(columns.keys) < 2 and table.width <= MOST_COLUMNS
+    if (following := next(rows, None)) is None:
+        return
+    if take and batches and is_simple and table.anchor == clock.columns[0]:
+        for line, batch in batches(taken, table.width):
+            if batch is None or not (block := _block(table, batch, clock, columns, names)):
+                break
+            take(block)
+            taken = line
+        else:
+            return
+    yield from dropwhile(lambda _: table.line <= taken, chain([following], rows))
+
+
+def _block(table: Table, batch: Any, clock: Clock, columns: Columns, names: Names) -> Block | None:
+    def numbers(place: int) -> Floats | None:
+        return arrow_numbers(batch.column(place), is_pointed=table.numbers.is_pointed(place))
+
+    count, width = len(batch), len(columns.values)
+    rows = np.full((count, width, WIDTH), np.nan)
+    has_offsets = clock.has_plain_offsets
+    if has_offsets is None:
+        return None
+    if (times := arrow_seconds(batch.column(table.anchor), has_offsets=has_offsets)) is None:
+        return None
+    for at, place in enumerate(columns.values):
+        if (values := numbers(place)) is None:
+            return None
+        rows[:, at, VALUE] = values
+    if columns.weather is not None:
+        if (warmths := numbers(columns.weather)) is None:
+            return None
+        rows[:, :, TEMPERATURE] = columns.in_celsius(warmths)[:, None]
+    is_absent = np.isnan(rows[:, :, VALUE])
+    rows[:, :, TIME], rows[:, :, FLAG] = times[:, None], NULL * is_absent
+    try:
+        known, keys = _series(batch, columns.keys, names)
+    except InputError:  # which is raised again with its line
+        return None
+    series, is_kept = keys[:, None] * width + np.arange(width), ~is_absent | columns.is_long
+    block = Block(known, series[is_kept], rows[is_kept])
+    table.kinds_said.see_all(known, block.series, block.rows[:, [TIME, VALUE]])
+    return block
+
+
+def _series(batch: Any, keys: list[int], names: Names) -> tuple[list[str], Ints]:
+    """Return the names for each distinct key in turn, and which key each row has."""
+    if not keys:
+        return names([]), np.zeros(len(batch), int)
+    column = batch.column(keys[0])
+    if column.null_count or column.type.num_fields:
+        raise InputError("A name is lacking, or is no text.")
+    coded = column.dictionary_encode()
+    used, places = np.unique(np.from_dlpack(coded.indices), return_inverse=True)
+    cells = arrow_cells(coded.dictionary)
+    return [name for at in used.tolist() for name in names([cells[at]] * (keys[0] + 1))], places
