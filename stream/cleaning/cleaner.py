@@ -61,7 +61,10 @@ class _Arrivals(Struct):
 class Cleaner:
     """Readings in, messages out. The winners depend on the readings, and not on their order."""
 
-    __slots__ = ("_arrivals", "_latest", "_log", "_plain_until", "_replayer", "_settings", "series")
+    __slots__ = (
+        *("_arrivals", "_due", "_latest", "_log", "_plain_until", "_replayer", "_settings"),
+        "series",
+    )
 
     def __init__(self, series: str, settings: SeriesSettings) -> None:
         self.series, self._settings = series, settings
@@ -81,6 +84,10 @@ class Cleaner:
         """Leave revisions free between its own from now on, for findings about related series."""
         self._replayer.publications.leave_room()
 
+    def spread_out(self) -> None:
+        """Take more memory and less time from now on. That suits one series at a time."""
+        self._replayer.has_room = True
+
     def _watch(self) -> None:
         """Work out up to when a reading needs nothing but to be logged and run."""
         replayer, arrivals = self._replayer, self._arrivals
@@ -88,11 +95,14 @@ class Cleaner:
         self._latest, self._plain_until, step = log.last, -math.inf, replayer.timeline.step
         is_unusual = arrivals.owed or arrivals.far.held or arrivals.ahead.readings
         if step and arrivals.is_live and not (is_unusual or log.is_contested):
-            self._plain_until = min(
-                log.last + min(LEAP, OPEN_ROWS // 4 * step),
+            self._due = min(
                 replayer.next_point(log.last),
                 arrivals.rest_until if log.changed < math.inf else replayer.edits.next_check,
             )
+            self._look_ahead(step)
+
+    def _look_ahead(self, step: int) -> None:
+        self._plain_until = min(self._latest + min(LEAP, OPEN_ROWS // 4 * step), self._due)
 
     def push(self, reading: Reading, out: Output) -> None:
         if self._latest < reading.ts < self._plain_until and reading.quality != "unknown":
@@ -113,10 +123,14 @@ class Cleaner:
         """Do as `push` does for the leading rows that are plain. Return how many."""
         if not self._latest < rows[0, TIME] < self._plain_until:
             return 0
-        if count := self._replayer.timeline.take_run(rows, self._plain_until, out):
+        replayer, timeline = self._replayer, self._replayer.timeline
+        until = self._due if replayer.has_room else self._plain_until  # or it stops to compress
+        if count := timeline.take_run(rows, until, out):
             self._log.extend(rows[:count])
-            self._latest = self._log.last
-            self._replayer.timeline.end_run(out)
+            self._latest = timeline.position.last
+            timeline.end_run(out)
+            if replayer.has_room:
+                self._look_ahead(timeline.step or 0)
         return count
 
     def push_run(self, rows: Floats, out: Output) -> int:

@@ -168,7 +168,7 @@ def clean_series(
         return out
 
     driver.out.runs = runs if in_arrays else None
-    driver.cleaner(name)  # which takes its edits, even with no readings
+    driver.cleaner(name).spread_out()  # it takes its edits too, even with no readings
     for piece in pieces:
         for points in (
             driver.push(piece) if isinstance(piece, list) else driver.push_rows(name, piece)

@@ -11,7 +11,7 @@ from stream.cleaning.day_review.days import empty_day
 from stream.cleaning.history.history import span_of
 from stream.cleaning.log.edits import EditLog
 from stream.cleaning.log.readings import ReadingLog
-from stream.cleaning.log.rewind import RewindPoint, RewindPoints
+from stream.cleaning.log.rewind import OpenPoint, RewindPoint, RewindPoints
 from stream.cleaning.publications import Change, Draft, Publications
 from stream.cleaning.repair.fills import LONGEST_FILL
 from stream.cleaning.rows import OPEN_ROWS
@@ -30,12 +30,21 @@ _decode_point = msgspec.msgpack.Decoder(RewindPoint | None).decode
 
 
 class Replayer:
-    __slots__ = ("_points", "_series", "_settings", "edits", "log", "publications", "timeline")
+    __slots__ = (
+        "_points",
+        "_series",
+        "_settings",
+        "edits",
+        "has_room",
+        "log",
+        "publications",
+        "timeline",
+    )
 
     def __init__(self, series: str, settings: SeriesSettings) -> None:
         self._series, self._settings = series, settings
         self.log, self.edits, self.publications = ReadingLog(series), EditLog(), Publications()
-        self._points = RewindPoints()
+        self._points, self.has_room = RewindPoints(), False  # with room, nothing is compressed
         self.timeline = self._rewound(None)
 
     @property
@@ -85,8 +94,9 @@ class Replayer:
     def _point_of(self, timeline: Timeline) -> RewindPoint:
         assert timeline.state
         grid, head = timeline.state.grid, timeline.state.history.head
-        start = grid.time(head) - span_of(grid)
-        return RewindPoint.of(timeline.snapshot(), self.log, grid, start, timeline.position.last)
+        start = max(grid.time(head) - span_of(grid), self.log.start)
+        point = OpenPoint(start, timeline.position.last, grid, b"", timeline.snapshot())
+        return point if self.has_room else point.closed(self.log)
 
     def _mark(self, timeline: Timeline, out: Output) -> None:
         """Keep a point to rewind to."""
@@ -259,14 +269,17 @@ class Replayer:
         log.note_change(max(changed, log.start))
 
     def compress(self, least: int = OPEN_ROWS) -> None:
-        self.log.compress(least)
-        self.publications.compress(least)
+        if not self.has_room:
+            self.log.compress(least)
+            self.publications.compress(least)
 
     def snapshot(self) -> Snapshot:
         sections = self.log.snapshot() | self.publications.snapshot()
-        sections |= {"edits": self.edits.snapshot(), "base": pack(self._points.base)}
-        sections["base due"] = pack((self._points.due, self._points.moved))
-        return sections | {"now": pack(self.timeline.state and self._point_of(self.timeline))}
+        now = self.timeline.state and self._point_of(self.timeline)
+        for name, point in (("base", self._points.base), ("now", now)):
+            sections[name] = pack(point and point.closed(self.log))
+        due = pack((self._points.due, self._points.moved))
+        return sections | {"edits": self.edits.snapshot(), "base due": due}
 
     def restore(self, snapshot: Snapshot, *, is_alike: bool) -> None:
         """Unless it `is_alike`, the readings were of another quantity, and are left behind."""

@@ -92,6 +92,9 @@ class Rows:
         """Open the rows from `time` on. Return where they begin in the tail."""
         while self._blocks and self._blocks[-1].last >= time:
             self.tail = array("d", self._table([self._blocks.pop()]).tobytes()) + self.tail
+        return self._place(time)
+
+    def _place(self, time: float) -> int:
         places = range(0, len(self.tail), self._width)
         return self._width * bisect_left(places, time, key=self.tail.__getitem__)
 
@@ -114,7 +117,7 @@ class Rows:
     def between(self, start: float = -math.inf, stop: float = math.inf) -> Floats:
         """Return those from `start` up to but not at `stop`."""
         blocks = [block for block in self._blocks if block.last >= start and block.first < stop]
-        table = self._table(blocks, self.tail)
+        table = self._table(blocks, self.tail[self._place(start) : self._place(stop)])
         return table[slice(*table[:, 0].searchsorted((start, stop)))]
 
     def _table(self, blocks: list[_Block], tail: "array[float] | None" = None) -> Floats:

@@ -4,14 +4,14 @@ import io
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from itertools import groupby
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec.structs import astuple
 
-from stream.cleaning.plain_points import NO_ROWS, TIME, interleave
+from stream.cleaning.plain_points import NO_ROWS, TIME, interleave, times_of
 from stream.files.output import TableFile, replacing, table_file, write_csv, write_rows
 from stream.files.parquet import ParquetRows, typed_table
 from stream.messages import Alert, Counts, Daily, Estimate, Point, encode
@@ -39,6 +39,7 @@ DAY_COLUMNS = (
     *Counts.__struct_fields__,
     "verdict",
 )
+PIECES = 11
 _cells = attrgetter("ts", *POINT_COLUMNS[2:])
 
 
@@ -114,18 +115,19 @@ def _date(day: int) -> str:
 
 @lru_cache(1 << 14)
 def _clock(seconds: int) -> str:
-    return iso(to_datetime(seconds))[11:]
+    return iso(to_datetime(seconds))[11:] + ","
 
 
-def _plain_lines(rows: Floats) -> list[str]:
+def _plain_pieces(start: str, rows: Floats) -> list[str]:
+    """Return the pieces of their lines, PIECES for each."""
     days, seconds = (part.tolist() for part in np.divmod(rows[:, TIME].astype(int), DAY))
-    numbers = iter(
-        encode(rows[:, 1:].ravel().tolist()).decode()[1:-1].replace("null", "").split(",")
-    )
-    cells = zip(map(_date, days), map(_clock, seconds), numbers, numbers, numbers, strict=False)
-    return [
-        f"{d}{t},{value},{value},good,measured,,{low},{high}" for d, t, value, low, high in cells
-    ]
+    text = encode(rows[:, 1:].ravel().tolist()).decode()
+    numbers = text[1:-1].replace("null", "").split(",")
+    pieces = [start, "", "", "", ",", "", ",good,measured,,", "", ",", "", "\n"] * len(rows)
+    pieces[1::PIECES], pieces[2::PIECES] = map(_date, days), map(_clock, seconds)
+    pieces[3::PIECES] = pieces[5::PIECES] = numbers[::3]
+    pieces[7::PIECES], pieces[9::PIECES] = numbers[1::3], numbers[2::3]
+    return pieces
 
 
 def csv_lines(
@@ -134,13 +136,15 @@ def csv_lines(
     """All but the name go through the JSON encoder, for speed."""
     text = encode(list(map(_cells_of(candidates, explain, revision), series.points))).decode()
     lines = text[2:-2].replace('"', "").replace("null", "").split("],[") if series.points else []
-    if len(series.plain):
-        both = np.empty(len(is_plain := interleave(series.plain, series.points)), object)
-        both[is_plain], both[~is_plain] = _plain_lines(series.plain), lines
-        lines = both.tolist()
     write_rows(name := io.StringIO(), [(series.name, None)])
     start = name.getvalue()[:-1]
-    return start + f"\n{start}".join(lines) + "\n" if lines else ""
+    if not len(series.plain):
+        return start + f"\n{start}".join(lines) + "\n" if lines else ""
+    pieces = ["", *_plain_pieces(start, series.plain)]
+    places = series.plain[:, TIME].searchsorted(times_of(series.points)).tolist()
+    for place, own in groupby(zip(places, lines, strict=True), itemgetter(0)):
+        pieces[place * PIECES] += "".join(f"{start}{line}\n" for _, line in own)
+    return "".join(pieces)
 
 
 def append_points(

@@ -15,6 +15,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.extending import register_jitable
 
 log = logging.getLogger(__name__)
 P = ParamSpec("P")
@@ -89,7 +90,9 @@ event.register("numba:compile", _Notice())
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile `function` on first use."""
-    compiled: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, forceinline=True)(
+        function
+    )
     if numba.config.DISABLE_JIT:
         return function
     template_for = compiled.get_call_template
@@ -104,3 +107,11 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
         compiled.enable_caching()
     numba.config.CACHE_DIR = previous
     return cast(Callable[P, R], compiled)
+
+
+def shared(function: Callable[P, R]) -> Callable[P, R]:
+    """Let kernels call a small function that stays Python for others.
+
+    To pass one record from Python to a kernel takes as long as ten other calls.
+    """
+    return cast(Callable[P, R], register_jitable(error_model="numpy", forceinline=True)(function))

@@ -117,6 +117,8 @@ def test_runs_in_arrays_do_what_single_readings_do(seed):
         (one, out), (other, wanted) = ((Cleaner("feeder", own), Output()) for _ in range(2))
         for cleaner in one, other:
             cleaner.edit(Edit("feeder", "reject", to_datetime(feed[900].ts)), Output())
+            if seed % 4 > 1:
+                cleaner.spread_out()
         for reading in as_readings("feeder", rows.tolist()):
             other.push(reading, wanted)
         while len(rows):

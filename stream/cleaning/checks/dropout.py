@@ -15,7 +15,7 @@ from stream.models.arrays import Records
 from stream.models.dlm.daily_shape import WEEK, was_idle
 from stream.models.dlm.evidence import OVERWHELMING, QUESTIONED, SUSPECT, of_size
 from stream.models.dlm.habits import IDLE
-from stream.models.jit import kernel
+from stream.models.jit import kernel, shared
 
 NEAR_ZERO_MAGNITUDES = 2 * IDLE
 DEAD_MAGNITUDES = IDLE / 2  # a dead input's jitter stays within this; a standby load is often more
@@ -30,12 +30,12 @@ STAYING_EVIDENCE = 0.5  # of each further reading for which load was clearly exp
 ALIVE_READINGS = 12  # in a row that vary about a level of their own are a small load
 
 
-@kernel
+@shared
 def is_at_zero(m: np.void, value: float) -> bool:
     return bool(abs(value) <= DEAD_MAGNITUDES * m["magnitude"])
 
 
-@kernel
+@shared
 def _ever_rests(m: np.void) -> bool:
     return bool(m["idles"]["longest"] >= max(m["per_day"] / RESTS_PER_DAY, 2))
 

@@ -16,22 +16,39 @@ QUIET_DAYS = 7  # after a warning, by when the new hours have been learnt
 
 
 @kernel
+def _standard(day: Floats) -> Floats:
+    """Return it with a mean of 0 and a length of 1, or NaN if it is flat or unknown."""
+    total, squares, shape = 0.0, 0.0, np.empty(len(day))
+    for value in day:
+        total += value - day[0]
+    for cell in range(len(day)):
+        shape[cell] = day[cell] - day[0] - total / len(day)
+        squares += shape[cell] ** 2
+    for cell in range(len(day)):
+        shape[cell] *= 1 / np.sqrt(squares)
+    return shape
+
+
+@kernel
 def _misses(day: Floats, past: Floats) -> Floats:
     """Return how far `day` is from the most alike of `past`, when that is each hour later."""
-    cells, misses = len(day), np.full(24, np.inf)
+    cells, likeness = len(day), np.full(24, -np.inf)
+    own, earlier, products = _standard(day), np.empty((cells, 24)), np.empty(24)
+    for cell in range(cells):
+        for hours in range(24):
+            earlier[cell, hours] = own[cell + hours * cells // 24 - cells]
+    for other in past:
+        theirs, products[:] = _standard(other), 0.0
+        for cell in range(cells):
+            for hours in range(24):  # innermost, so that the compiler can vectorise it
+                products[hours] += earlier[cell, hours] * theirs[cell]
+        for hours in range(24):
+            likeness[hours] = (
+                products[hours] if products[hours] > likeness[hours] else likeness[hours]
+            )
     for hours in range(24):
-        lag = hours * cells // 24
-        for other in past:
-            own, theirs, products, own_squares, squares = 0.0, 0.0, 0.0, 0.0, 0.0
-            for cell in range(cells):
-                x, y = day[cell] - day[0], other[cell - lag] - other[0]
-                own, theirs, products = own + x, theirs + y, products + x * y
-                own_squares, squares = own_squares + x * x, squares + y * y
-            spread = (own_squares - own * own / cells) * (squares - theirs * theirs / cells)
-            likeness = (products - own * theirs / cells) / np.sqrt(spread)
-            if 1 - likeness < misses[hours] ** 2:
-                misses[hours] = np.sqrt(max(1 - likeness, 1e-6))
-    return misses
+        likeness[hours] = np.sqrt(max(1 - likeness[hours], 1e-6))
+    return likeness
 
 
 def find(days: Floats) -> tuple[int, float] | None:

@@ -6,7 +6,6 @@ from stream.models.arrays import Floats, Ints
 from stream.models.jit import kernel
 
 MOST_UNKNOWN = 0.1  # of a day's cells; so many are bridged
-SMOOTHED = 8  # parts of the day, over which noise averages out and the daily shape does not
 
 
 @kernel
@@ -34,25 +33,21 @@ def to_cells(values: Floats, cells: Ints, days: int, per_day: int) -> Floats:
 
 
 @kernel
-def glance(days: Floats, farthest: float = np.inf) -> tuple[Floats, Floats, Floats]:
-    """Return each whole day's size, the depth of its shape, and how far that is from any other.
+def glance(days: Floats, farthest: float) -> tuple[Floats, Floats]:
+    """Return each whole day's size, and how far its shape is from any other's.
 
     The distance is that of the cell which differs most, up to `farthest`. The last day is no
     other's neighbour.
     """
     count, cells = days.shape
-    sizes, depths, apart = np.zeros(count), np.zeros(count), np.full(count, farthest)
-    shapes = np.empty((count, cells))
+    sizes, apart, shapes = np.zeros(count), np.full(count, farthest), np.empty((count, cells))
     for day in range(count):
-        mean, part = 0.0, 0.0
+        total, size = 0.0, 1e-300
         for cell in range(cells):
-            mean += days[day, cell] / cells
-            sizes[day] += abs(days[day, cell]) / cells + 1e-300
+            total, size = total + days[day, cell], size + abs(days[day, cell])
+        sizes[day] = size / cells
         for cell in range(cells):
-            shapes[day, cell] = (days[day, cell] - mean) / sizes[day]
-            part += shapes[day, cell] / cells
-            if (cell + 1) % (cells // SMOOTHED) == 0:
-                depths[day], part = depths[day] + abs(part), 0.0
+            shapes[day, cell] = (days[day, cell] - total / cells) * (cells / size)
         for other in range(day):
             distance, enough = 0.0, max(apart[day], apart[other])
             for cell in range(cells):
@@ -61,4 +56,4 @@ def glance(days: Floats, farthest: float = np.inf) -> tuple[Floats, Floats, Floa
                     break
             apart[day] = min(apart[day], distance)
             apart[other] = min(apart[other], distance if day < count - 1 else np.inf)
-    return sizes, depths, apart
+    return sizes, apart

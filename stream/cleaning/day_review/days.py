@@ -16,6 +16,7 @@ from stream.cleaning.signals.kinds import Power, Signal, strategy_of
 from stream.cleaning.timing.calendar import Calendar, date_of, midnight, utc_offset
 from stream.messages import Counts, Daily, Point, Verdict
 from stream.models.arrays import Bools, Floats
+from stream.models.jit import kernel
 from stream.output import Output
 from stream.packing import Packable
 from stream.settings import STEPS, SeriesSettings
@@ -63,6 +64,17 @@ def _summary(
         unit=settings.unit,
     )
     return tally.onto(empty, {})
+
+
+@kernel
+def _extreme_places(values: Floats) -> tuple[int, int]:
+    """Return those of the first highest and lowest, or -1 if none is known."""
+    highest = lowest = -1
+    for at, value in enumerate(values):
+        if value == value:
+            highest = at if highest < 0 or value > values[highest] else highest
+            lowest = at if lowest < 0 or value < values[lowest] else lowest
+    return highest, lowest
 
 
 def empty_day(series: str, settings: SeriesSettings, start: float) -> Daily:
@@ -114,8 +126,9 @@ class Days:
         for day in due:
             self._close(day, open_from, out)
         ledger.day, history.reopened = max(today, ledger.day), None
-        ledger.closed = {day: closed for day, closed in ledger.closed.items() if day >= oldest}
-        ledger.between = {day: tally for day, tally in ledger.between.items() if day >= oldest}
+        for by_day in (ledger.closed, ledger.between):
+            while by_day and (day := min(by_day)) < oldest:
+                del by_day[day]
         self._watch()
 
     def close_before_a_gap(self, out: Output) -> None:
@@ -213,7 +226,8 @@ class Days:
         if tally.peak and not closed.summaries:
             history.note_peak(history.grid.slot(tally.peak[1]))
         closed.summaries += 1
-        self._sum_up(day, tally + ledger.between.get(day, Tally()), closed.verdict, out)
+        between = ledger.between.get(day)
+        self._sum_up(day, tally + between if between else tally, closed.verdict, out)
 
     def _tally(self, day: int, open_from: int | None, until: float = math.inf) -> Tally:
         history, ledger, slots = self._history, self._ledger, self._calendar.slots(day)
@@ -274,18 +288,18 @@ class Days:
             tally.others = self._extremes(start, np.where(is_asked, np.nan, values))
 
     def _extremes(self, start: int, values: Floats) -> Extremes | None:
-        history, places = self._history, np.flatnonzero(values == values)
-        if not len(places):
+        history, (highest, lowest) = self._history, _extreme_places(values)
+        if highest < 0:
             return None
 
         def at(place: int) -> Peak:
-            slot, value = start + int(place), values[place]
+            slot, value = start + place, float(values[place])
             is_exact = history.is_measured(slot) and history.value(slot) == value
             return history.exact(slot) if is_exact else float(f"{value:.7g}"), round(
                 history.time(slot)
             )
 
-        return at(places[values[places].argmax()]), at(places[values[places].argmin()])
+        return at(highest), at(lowest)
 
     def _sum_up(self, day: int, tally: Tally, verdict: Verdict, out: Output) -> None:
         kind = type(self._signal.summed_as)

@@ -55,6 +55,8 @@ def _copied_day(values: Floats, stop: int, count: int) -> int:
         for i in range(stop - count + 1, stop):
             is_same = values[i] == values[i - days * count]
             same, moves = same + is_same, moves + (is_same and values[i] != values[i - 1])
+            if i - (stop - count) - same > 0.1 * count:
+                break
         if same >= 0.9 * (count - 1) and moves > count / 2:
             return days
     return 0

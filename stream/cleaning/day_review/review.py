@@ -1,6 +1,6 @@
 """Review one whole day of a series for a wrong shape, and publish what that changes."""
 
-from collections.abc import Container
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +45,11 @@ class Review:
         self._received = np.where(self._measured, self._values, np.nan)
         # What an earlier review replaced is judged as received, or a new pattern could never stick.
         # So is a lasting factor, or a stop, that was only doubted, unless it went on for days.
-        for slot, (raw, reason) in history.rejected.between(self._first, self._today.stop).items():
-            is_kept = reason in ("scale", "dropout") and history.rejected.evidence(slot) < DECISIVE
+        notes = history.rejected.between(
+            self._first, self._today.stop, (REASON, "scale", "dropout")
+        )
+        for slot, (raw, reason) in notes.items():
+            is_kept = reason != REASON and history.rejected.evidence(slot) < DECISIVE
             is_kept = is_kept and not np.isnan(self._values[slot - self._first])
             if reason == REASON or is_kept:
                 self._values[slot - self._first] = self._received[slot - self._first] = raw
@@ -55,19 +58,24 @@ class Review:
         for _, slots in history.edited(self._first, self._today.stop):
             self._is_edited[slots.start - self._first : slots.stop - self._first] = True
         self._cell = max(history.grid.step, HOUR // 2)
-        self._clock = calendar.clock(self._days)
-        cells = self._clock // self._cell
+        self._calendar, cells = calendar, calendar.cells(self._days, self._cell)
         self._cells = to_cells(self._values, cells, len(self._days), DAY // self._cell)
 
     def run(
-        self, unlearnt: Container[int], settings: SeriesSettings, publish: Publisher, out: Output
+        self, unlearnt: Iterable[int], settings: SeriesSettings, publish: Publisher, out: Output
     ) -> Outcome:
         if np.count_nonzero(self._measured[-len(self._today) :]) < len(self._today) / 2:
             return Outcome("unreviewed")
         days = self._cells
         whole = ~np.isnan(days[:, 0])
-        learnt = whole & [day not in unlearnt and day != self._day for day in self._days]
-        if not whole[-1] or np.count_nonzero(learnt) < FEWEST_LEARNT or not whole[:-WEEK].any():
+        learnt = whole.copy()
+        for day in filter(self._days.__contains__, (*unlearnt, self._day)):
+            learnt[day - self._days.start] = False
+        if (
+            not whole[-1]
+            or np.count_nonzero(learnt) < FEWEST_LEARNT
+            or whole.argmax() >= len(whole) - WEEK
+        ):
             return Outcome("unreviewed")
         if days_ago := sent_again(self._received, len(self._today)):
             return self._doubt_copy(days_ago, publish, out)
@@ -113,7 +121,9 @@ class Review:
     ) -> Outcome:
         """Publish the readings of a finding's cells, which end with today's."""
         grid, total = self._history.grid, len(self._values)
-        position = self._clock / self._cell - (self._cells.size - len(finding.odd))
+        position = self._calendar.clock(self._days) / self._cell - (
+            self._cells.size - len(finding.odd)
+        )
         position = position[np.argmax(position >= 0) :].clip(0, len(finding.odd) - 0.01)
         count, cells = len(position), position.astype(int)
         centres = np.arange(len(finding.odd)) + 0.5 - grid.step / self._cell / 2

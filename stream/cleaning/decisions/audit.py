@@ -9,6 +9,9 @@ from stream.cleaning.decisions import early_garbage, ranging
 from stream.cleaning.decisions.relearning import accepted, forget_before, fresh_model, relearn
 from stream.cleaning.series_state import SeriesState
 from stream.models.arrays import Floats, Records
+from stream.models.dlm.habits import IDLE
+from stream.models.dlm.kalman import ROUGH
+from stream.models.jit import kernel
 from stream.output import Output
 
 FIRST_AUDIT_READINGS = 8  # and then at each doubling, until a day has been seen
@@ -20,6 +23,7 @@ LARGER = 4.0  # or if it takes the series to be this many times larger
 MISLED_MOVES = 10.0  # errors this many times those of "no change" come from the past, not the load
 GLANCE_READINGS = 400  # that say whether a closer look is worth its time
 WIDE_ERRORS, LONG_REPEATS = 7.0, 8  # thresholds below these are as sharp as a fresh model's
+ROUGH_ENOUGH = 1.1 * ROUGH * FIRST_EVENT_SHARE**0.25  # that no model would see a smaller event
 
 
 def audit(state: SeriesState, slot: int, out: Output) -> None:
@@ -80,17 +84,34 @@ def _reject_early_garbage(state: SeriesState, slot: int, is_grown: bool, out: Ou
             state.resolve_alerts(first + stop, out)
 
 
+@kernel
+def _fits(model: Records, lately: Floats) -> bool:
+    """Say whether some values bear out all that makes a model blunt. Then a fresh one is too."""
+    m, moves, size, roughness, large = model[0], 0.0, 0.0, 0.0, 0
+    for at in range(1, len(lately)):
+        value, before = lately[at], lately[at - 1]
+        moves, size = moves + abs(value - before), size + abs(value)
+        if abs(value) > IDLE * m["magnitude"]:
+            roughness += abs(value - before) / (abs(value) + abs(before))
+        roughness = -np.inf if value < 0 else roughness
+    count, doubt = len(lately), m["doubt"] * m["sensitivity"]
+    for at in range(1, count):
+        large += abs(lately[at] - lately[at - 1]) * count > doubt * moves
+    share = m["smallest"] * m["sensitivity"] / m["magnitude"]
+    return bool(
+        (doubt <= WIDE_ERRORS or large > count // 100)
+        and (share <= FIRST_EVENT_SHARE or roughness > count * ROUGH_ENOUGH)
+        and m["repeats"]["limit"] <= BLINDER * LONG_REPEATS / 2
+        and m["noise"] * count <= 2 * moves
+        and m["magnitude"] * count <= LARGER * size
+    )
+
+
 def _challenge(state: SeriesState, slot: int, out: Output) -> None:
     """Replace the model by one that knows only the last days, if that one sees far more."""
     m, count = state.model[0], min(LOOKS_BACK_DAYS * state.grid.period, state.history.size // 2)
     lately = state.history.span(slot + 1 - min(count, GLANCE_READINGS), slot + 1)
-    if not (
-        m["doubt"] * m["sensitivity"] > WIDE_ERRORS
-        or m["repeats"]["limit"] > LONG_REPEATS
-        or m["smallest"] * m["sensitivity"] > FIRST_EVENT_SHARE * m["magnitude"]
-        or not m["noise"] * len(lately) <= 2 * np.abs(lately[1:] - lately[:-1]).sum()
-        or m["magnitude"] * len(lately) > LARGER * np.abs(lately).sum()
-    ):
+    if _fits(state.model, lately):
         return
     values = accepted(state, slot + 1 - count, slot + 1)
     moves = np.abs(values[1:] - values[:-1])

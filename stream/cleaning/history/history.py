@@ -113,8 +113,9 @@ class History:
     def span(self, start: int, stop: int) -> Floats:
         """Return the values of the slots from `start` up to `stop`, which the ring must hold."""
         first, length, ring = start % self.size, max(stop - start, 0), self.values
-        parts = ring[first : first + length], ring[: max(first + length - self.size, 0)]
-        return np.concatenate(parts, dtype=float)
+        if first + length <= self.size:
+            return ring[first : first + length].astype(float)
+        return np.concatenate((ring[first:], ring[: first + length - self.size]), dtype=float)
 
     def received(self, start: int, stop: int) -> Floats:
         """Return what came for those slots, whether or not it was accepted, and else NaN."""

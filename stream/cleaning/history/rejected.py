@@ -4,7 +4,7 @@ import math
 import sys
 from array import array
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, MutableMapping
+from collections.abc import Container, Iterable, Iterator, MutableMapping
 from typing import Any
 
 Note = tuple[float | None, str]  # raw, reason; only an `absent` reading has no raw
@@ -77,9 +77,13 @@ class Rejected(MutableMapping[int, Note]):
         own, count = self._slots, len(self._slots)
         return [s for s in slots if (at := bisect_left(own, s)) < count and own[at] == s]
 
-    def between(self, start: int, stop: int) -> dict[int, Note]:
+    def between(self, start: int, stop: int, reasons: Container[str] = ()) -> dict[int, Note]:
+        """Return the notes of those slots, with any reason or with one of `reasons`."""
         places = range(bisect_left(self._slots, start), bisect_left(self._slots, stop))
-        return {self._slots[place]: self._note(place) for place in places}
+        own = self._reasons
+        return {
+            self._slots[at]: self._note(at) for at in places if not reasons or own[at] in reasons
+        }
 
     def restore(self, notes: dict[int, Note], evidence: bytes) -> None:
         """Take the notes of `between`, and `all_evidence`. Series state 2 had none of that."""

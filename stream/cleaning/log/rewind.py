@@ -28,19 +28,15 @@ class RewindPoint(Struct, frozen=True, array_like=True, gc=False):
     grid: Grid
     packed: bytes
 
-    @classmethod
-    def of(
-        cls, snapshot: Snapshot, log: ReadingLog, grid: Grid, start: float, last: float
-    ) -> "RewindPoint":
-        frame = cls(max(start, log.start), last, grid, b"")
-        return cls(frame.start, last, grid, compress(pack(frame._masked(snapshot, log))))
-
     @property
     def after(self) -> float:
         return math.nextafter(self.last, math.inf)
 
     def open(self, log: ReadingLog) -> Snapshot:
         return self._masked(unpack(decompress(self.packed), Snapshot), log)
+
+    def closed(self, log: ReadingLog) -> "RewindPoint":
+        return self
 
     def _masked(self, snapshot: Snapshot, log: ReadingLog) -> Snapshot:
         """XOR each ring with what it would hold, had every reading been accepted."""
@@ -68,6 +64,19 @@ class RewindPoint(Struct, frozen=True, array_like=True, gc=False):
                 known = ~np.isnan(warmths)
                 mask("weather", slots[known] // slots_per_cell(grid.step), warmths[known], np.nan)
         return masked
+
+
+class OpenPoint(RewindPoint, frozen=True):
+    """One that is quicker to take, and many times as large."""
+
+    snapshot: Snapshot
+
+    def open(self, log: ReadingLog) -> Snapshot:
+        return self.snapshot
+
+    def closed(self, log: ReadingLog) -> RewindPoint:
+        packed = compress(pack(self._masked(self.snapshot, log)))
+        return RewindPoint(self.start, self.last, self.grid, packed)
 
 
 class RewindPoints:

@@ -17,7 +17,7 @@ from stream.cleaning.signals.register import Register, count
 from stream.cleaning.signals.silence import Meaning
 from stream.models.arrays import Floats, Records
 from stream.models.dlm.evidence import QUESTIONED
-from stream.models.jit import kernel
+from stream.models.jit import shared
 from stream.packing import pack_attributes
 from stream.settings import SeriesSettings
 from stream.snapshots import Snapshot, pack, unpack
@@ -76,7 +76,7 @@ def declared_kind(settings: SeriesSettings) -> Kind:
     return "level" if _LEVEL_UNIT.fullmatch(unit) else "power"
 
 
-@kernel
+@shared
 def may_be_total(m: np.void) -> bool:
     """Say whether the series is a running total that nobody declared, or could yet prove one."""
     never_fell = m["may_total"] and m["rising_for"] >= m["seen"]

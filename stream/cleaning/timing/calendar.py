@@ -51,6 +51,12 @@ class Calendar:
     def slots(self, day: int) -> range:
         return range(self.first_slot(day), self.first_slot(day + 1))
 
+    def cells(self, days: range, seconds: int) -> Ints:
+        """Return in which cell of so many seconds each slot of `days` lies, by the `clock`."""
+        is_alike = self.zone is None and not DAY % self._step  # whichever days they are
+        days = range(len(days)) if is_alike else days
+        return _cells(Grid(self._step, self._phase), self.zone, days, seconds)
+
     def clock(self, days: range) -> Ints:
         """Return the local clock at each slot of `days`, in seconds from their start."""
         first, stop = self.first_slot(days.start), self.first_slot(days.stop)
@@ -64,3 +70,8 @@ class Calendar:
             else:
                 clock[span] += [utc_offset(ts, self.zone) for ts in times[span].tolist()]
         return clock
+
+
+@lru_cache(maxsize=16)
+def _cells(grid: Grid, zone: tzinfo | None, days: range, seconds: int) -> Ints:
+    return Calendar(grid, zone, cumulative=False).clock(days) // seconds

@@ -34,7 +34,7 @@ def arrow_texts(column: Any) -> list[str]:
         values = column.to_pylist()
         return [_of_bytes(v) if type(v) is bytes else spelled(as_cell(v)) for v in values]
     is_number = pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-    cells = column.cast(pa.string()).fill_null("").to_pylist()
+    cells = [cell or "" for cell in column.cast(pa.string()).to_pylist()]
     return list(map(Exact, cells) if is_number else cells)
 
 
@@ -90,10 +90,13 @@ def arrow_numbers(column: Any, *, is_pointed: bool) -> Floats | None:
             column = column.cast(pa.string())
         elif not (is_text or pa.types.is_float64(kind) or pa.types.is_integer(kind)):
             return None
-        values: Floats = column.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        column = column.cast(pa.float64())
     except pa.ArrowException:
         return None
-    return values if np.isfinite(values).sum() + column.null_count == len(values) else None
+    # `to_numpy` would import pandas, which takes as long as a million rows.
+    values, known = np.full(len(column), np.nan), np.from_dlpack(column.drop_null())
+    values[np.from_dlpack(column.is_valid().cast(pa.uint8())) > 0] = known
+    return values if np.isfinite(known).all() else None
 
 
 def arrow_seconds(column: Any, *, has_offsets: bool) -> Floats | None:
