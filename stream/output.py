@@ -7,7 +7,8 @@ from stream.messages import Alert, Audit, Daily, Edit, Estimate, GapRequest, Poi
 from stream.timestamps import iso, to_datetime
 
 if TYPE_CHECKING:
-    from stream.models.arrays import Floats
+    import numpy as np
+    from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Output:
     unapplied: list[Unapplied] = field(default_factory=list, kw_only=True)
     audits: list[Audit] = field(default_factory=list, kw_only=True)
     # If this is a list, the runs of one series gather in it as `plain_points`, and not in `points`.
-    runs: "list[Floats] | None" = field(default=None, kw_only=True)
+    runs: "list[NDArray[np.float64]] | None" = field(default=None, kw_only=True)
 
     def refuse(self, reading: Reading, cause: str | None) -> None:
         """Note that the reading just pushed is refused, if there is a cause."""

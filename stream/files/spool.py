@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from stream.cleaning.log.reading_rows import TIME, WIDTH, as_readings, as_rows
 from stream.files.signals.kinds import Signal
+from stream.files.tables.blocks import Block
 from stream.files.tables.order import Order, order_of
 from stream.files.tables.readings import ORDERS, arranged, each_reading
-from stream.files.tables.table import Block, Table
+from stream.files.tables.table import Table
 from stream.messages import Reading
 from stream.models.arrays import Floats, Ints
 

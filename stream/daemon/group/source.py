@@ -18,6 +18,7 @@ from stream.kafka.connection import METADATA_SECONDS, Broker, access
 log = logging.getLogger(__name__)
 # A fetch and its sends cost as much as 100 readings, so a busy topic's messages are gathered.
 GATHER_BYTES, GATHER_SECONDS = 128 << 10, 0.025
+RECORD_BYTES = 100  # of a message with one reading
 POLL_SECONDS = 0.1
 HEARD_SECONDS = 5.0  # an older answer from the broker says nothing of the backlog
 IDLE_SECONDS = 0.5  # how lately all input must have been done, for a silence to be believed
@@ -58,6 +59,7 @@ class InputTopic:
             auto_offset_reset="none",
             isolation_level="read_committed",
             max_poll_records=most_records,
+            max_partition_fetch_bytes=max(RECORD_BYTES * most_records, 1 << 20),
             metadata_max_age_ms=1000 * METADATA_SECONDS,
         )
         self._feeds: dict[int, _Feed] = {}

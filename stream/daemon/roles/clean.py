@@ -35,7 +35,7 @@ SLEEP_SECONDS = 600  # between a series' messages. Waking it costs as much as 10
 class CleanRole(StatefulRole[Cleaner, Reading]):
     name, store_after = "clean", 512
     item = Reading | EditRecord
-    most_records, takes_runs = 10_000, True
+    most_records, takes_runs = 20_000, True
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings, source := settings.input)

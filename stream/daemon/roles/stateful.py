@@ -21,6 +21,7 @@ from stream.settings import Settings, Source
 from stream.timestamps import DAY, HOUR
 
 log = logging.getLogger(__name__)
+RUN_TURNS = 3  # of a batch's usual time are spent gathering runs, since long ones cost less
 
 
 class StatefulRole(MachineRole[M, Item]):
@@ -53,7 +54,16 @@ class StatefulRole(MachineRole[M, Item]):
             keys = [r.key for r in records] if self._has_avro_keys else []
             await self._registry.fetch_for([*keys, *(r.value for r in records)])
         out, now, done = Result(partition=partition), self.store.time(now), 0
-        intake, deadline = Intake(partition, now, out), time.monotonic() + seconds
+        intake = Intake(partition, now, out)
+        deadline = time.monotonic() + seconds * (RUN_TURNS if self.takes_runs else 1)
+        turn_ends = time.monotonic() + seconds
+
+        async def others_turn() -> None:
+            nonlocal turn_ends
+            if time.monotonic() > turn_ends:  # ticks and heartbeats go in between
+                await asyncio.sleep(0)
+                turn_ends = time.monotonic() + SLICE_SECONDS
+
         with self._pushing(out) as push:
             while done < len(records) and (not done or time.monotonic() < deadline):
                 some = records[done : done + min(4 + done, 64)]  # few, if they prove slow
@@ -61,11 +71,11 @@ class StatefulRole(MachineRole[M, Item]):
                 done += count
                 if count < len(some):
                     break
+                if self.takes_runs:
+                    await others_turn()
         for name in self._unfinished(intake):
             self._finish(name, intake)
-            if time.monotonic() > deadline:  # ticks and heartbeats go between the runs
-                await asyncio.sleep(0)
-                deadline = time.monotonic() + SLICE_SECONDS
+            await others_turn()
         intake.report(records[:done])
         out.left, journal = len(records) - done, self.store.journal(partition)
         journal.covered = records[done - 1].offset + 1 if done else journal.covered

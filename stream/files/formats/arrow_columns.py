@@ -1,19 +1,12 @@
-"""Arrow's columns as cells or, if they are plain, as arrays."""
+"""Arrow's columns as cells."""
 
 from contextlib import suppress
 from datetime import datetime, timezone
 from typing import Any
 from uuid import UUID
 
-import numpy as np
-
 from stream.files.formats.cells import as_cell, spelled
 from stream.files.formats.source import Cell, Cells, Exact
-from stream.models.arrays import Floats
-from stream.timestamps import DAY
-
-EXACT_MICROSECONDS = 2**53
-TEXTS = ("string", "large_string")
 
 
 def _of_bytes(value: bytes) -> str:
@@ -77,39 +70,3 @@ def _with_nulls(cells: list[Cell], column: Any) -> Cells:
         for place in column.is_null().to_numpy(zero_copy_only=False).nonzero()[0].tolist():
             cells[place] = ""
     return cells
-
-
-def arrow_numbers(column: Any, *, is_pointed: bool) -> Floats | None:
-    """Return NaN for each empty cell. Text counts only if its decimal mark `is_pointed`."""
-    import pyarrow as pa
-
-    kind = column.type
-    is_text = str(kind) in TEXTS and is_pointed
-    try:
-        if pa.types.is_float32(kind) or pa.types.is_decimal(kind):
-            column = column.cast(pa.string())
-        elif not (is_text or pa.types.is_float64(kind) or pa.types.is_integer(kind)):
-            return None
-        column = column.cast(pa.float64())
-    except pa.ArrowException:
-        return None
-    # `to_numpy` would import pandas, which takes as long as a million rows.
-    values, known = np.full(len(column), np.nan), np.from_dlpack(column.drop_null())
-    values[np.from_dlpack(column.is_valid().cast(pa.uint8())) > 0] = known
-    return values if np.isfinite(known).all() else None
-
-
-def arrow_seconds(column: Any, *, has_offsets: bool) -> Floats | None:
-    """Return stored times, or those in ISO 8601, if all have an offset or else none has."""
-    import pyarrow as pa
-
-    kind = column.type
-    is_stored = pa.types.is_timestamp(kind) and bool(kind.tz) == has_offsets
-    if column.null_count or not (is_stored or str(kind) in TEXTS):
-        return None
-    try:
-        times = column.cast(pa.timestamp("us", "UTC" if has_offsets else None))
-    except pa.ArrowException:
-        return None
-    micros: Floats = np.from_dlpack(times.view(pa.int64())).astype(float)
-    return micros / 1e6 if ((micros >= DAY * 1e6) & (micros < EXACT_MICROSECONDS)).all() else None

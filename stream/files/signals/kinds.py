@@ -5,12 +5,9 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from stream.errors import InputError
 from stream.files.headings import words
 from stream.files.signals.units import ENERGY, LEVEL, POWER, Unit
-from stream.models.arrays import Floats, Ints
 
 REGISTER_NAME = re.compile(
     r"\b(meter read(ing)?s?|register read(ing)?|cumulative|lifetime|counter|index|odometer"
@@ -93,13 +90,6 @@ class Kinds:
             course.add(ts, value)
             if course.changes >= ENOUGH_CHANGES:
                 del self.watched[series]
-
-    def see_all(self, names: list[str], series: Ints, pairs: Floats) -> None:
-        """Take readings as the place of each one's name, and its stamp and value or NaN."""
-        is_seen = np.array([name in self.watched for name in names])[series]
-        is_seen &= ~np.isnan(pairs[:, 1])
-        for at, ts, value in zip(series[is_seen].tolist(), *pairs[is_seen].T.tolist(), strict=True):
-            self.see(names[at], ts, value)
 
     def signals(self) -> dict[str, Signal]:
         read = (name for name, course in self._courses.items() if not math.isnan(course.ts))

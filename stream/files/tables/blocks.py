@@ -6,22 +6,34 @@ the first block that has anything unusual, the rest are read one by one again.
 
 from collections.abc import Callable, Iterator
 from itertools import chain, dropwhile, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stream.cleaning.log.reading_rows import FLAG, NULL, TEMPERATURE, TIME, VALUE, WIDTH
 from stream.errors import InputError
-from stream.files.formats.arrow_columns import arrow_cells, arrow_numbers, arrow_seconds
+from stream.files.formats.arrow_columns import arrow_cells
 from stream.files.formats.source import Cells
+from stream.files.signals.kinds import Kinds
 from stream.files.tables.series_columns import Columns
-from stream.files.tables.table import Block, Table
+from stream.files.tables.table import Table
 from stream.files.times.clock import Clock
 from stream.models.arrays import Floats, Ints
+from stream.timestamps import DAY
 
 FIRST_ROWS = 1000
 MOST_COLUMNS = 1000  # with more, a block has too few rows to gain anything
+EXACT_MICROSECONDS = 2**53
+TEXTS = ("string", "large_string")
 Names = Callable[[Cells], list[str]]  # of a row's series, one for each column of readings
+
+
+class Block(NamedTuple):
+    """Readings as rows of numbers, in the order of their file."""
+
+    names: list[str]
+    series: Ints  # the place of each one's name
+    rows: Floats
 
 
 def rows_beside_blocks(
@@ -46,14 +58,14 @@ def rows_beside_blocks(
 
 def _block(table: Table, batch: Any, clock: Clock, columns: Columns, names: Names) -> Block | None:
     def numbers(place: int) -> Floats | None:
-        return arrow_numbers(batch.column(place), is_pointed=table.numbers.is_pointed(place))
+        return _numbers(batch.column(place), is_pointed=table.numbers.is_pointed(place))
 
     count, width = len(batch), len(columns.values)
     rows = np.full((count, width, WIDTH), np.nan)
     has_offsets = clock.has_plain_offsets
     if has_offsets is None:
         return None
-    if (times := arrow_seconds(batch.column(table.anchor), has_offsets=has_offsets)) is None:
+    if (times := _seconds(batch.column(table.anchor), has_offsets=has_offsets)) is None:
         return None
     for at, place in enumerate(columns.values):
         if (values := numbers(place)) is None:
@@ -71,8 +83,16 @@ def _block(table: Table, batch: Any, clock: Clock, columns: Columns, names: Name
         return None
     series, is_kept = keys[:, None] * width + np.arange(width), ~is_absent | columns.is_long
     block = Block(known, series[is_kept], rows[is_kept])
-    table.kinds_said.see_all(known, block.series, block.rows[:, [TIME, VALUE]])
+    _show(block, table.kinds_said)
     return block
+
+
+def _show(block: Block, kinds: Kinds) -> None:
+    is_watched = np.array([name in kinds.watched for name in block.names])[block.series]
+    is_watched &= block.rows[:, FLAG] < NULL
+    times, values = block.rows[is_watched][:, [TIME, VALUE]].T.tolist()
+    for at, time, value in zip(block.series[is_watched].tolist(), times, values, strict=True):
+        kinds.see(block.names[at], time, value)
 
 
 def _series(batch: Any, keys: list[int], names: Names) -> tuple[list[str], Ints]:
@@ -86,3 +106,39 @@ def _series(batch: Any, keys: list[int], names: Names) -> tuple[list[str], Ints]
     used, places = np.unique(np.from_dlpack(coded.indices), return_inverse=True)
     cells = arrow_cells(coded.dictionary)
     return [name for at in used.tolist() for name in names([cells[at]] * (keys[0] + 1))], places
+
+
+def _numbers(column: Any, *, is_pointed: bool) -> Floats | None:
+    """Return NaN for each empty cell. Text counts only if its decimal mark `is_pointed`."""
+    import pyarrow as pa
+
+    kind = column.type
+    is_text = str(kind) in TEXTS and is_pointed
+    try:
+        if pa.types.is_float32(kind) or pa.types.is_decimal(kind):
+            column = column.cast(pa.string())
+        elif not (is_text or pa.types.is_float64(kind) or pa.types.is_integer(kind)):
+            return None
+        column = column.cast(pa.float64())
+    except pa.ArrowException:
+        return None
+    # `to_numpy` would import pandas, which takes as long as a million rows.
+    values, known = np.full(len(column), np.nan), np.from_dlpack(column.drop_null())
+    values[np.from_dlpack(column.is_valid().cast(pa.uint8())) > 0] = known
+    return values if np.isfinite(known).all() else None
+
+
+def _seconds(column: Any, *, has_offsets: bool) -> Floats | None:
+    """Return stored times, or those in ISO 8601, if all have an offset or else none has."""
+    import pyarrow as pa
+
+    kind = column.type
+    is_stored = pa.types.is_timestamp(kind) and bool(kind.tz) == has_offsets
+    if column.null_count or not (is_stored or str(kind) in TEXTS):
+        return None
+    try:
+        times = column.cast(pa.timestamp("us", "UTC" if has_offsets else None))
+    except pa.ArrowException:
+        return None
+    micros: Floats = np.from_dlpack(times.view(pa.int64())).astype(float)
+    return micros / 1e6 if ((micros >= DAY * 1e6) & (micros < EXACT_MICROSECONDS)).all() else None

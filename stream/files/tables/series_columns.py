@@ -4,7 +4,7 @@ import re
 import zlib
 from collections import Counter
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any
 
 from stream.files.formats.cells import is_epoch, unwrapped
 from stream.files.formats.source import Row
@@ -13,9 +13,7 @@ from stream.files.signals.units import unit_in
 from stream.files.tables.companions import is_flag_column, is_unit_column, updated_column
 from stream.files.tables.table import Table
 from stream.files.times.clock import Clock, part_of
-from stream.models.arrays import Floats
 
-Warmth = TypeVar("Warmth", float, Floats)
 IDENTIFIER = re.compile(
     r"(.* )?(id|ptid|lclid|nmi|mpan|mprn|cups|ean|prm|pod|serial|number|no|nr|code|key)"
 )
@@ -41,7 +39,8 @@ class Columns:
     is_long: bool  # there is one column of readings, in which an empty cell is an absent reading
     in_fahrenheit: bool = False
 
-    def in_celsius(self, warmth: Warmth) -> Warmth:
+    def in_celsius(self, warmth: Any) -> Any:
+        """Take a number, or an array."""
         return (warmth - 32) / 1.8 if self.in_fahrenheit else warmth
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import datetime, tzinfo
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from stream.errors import InputError
 from stream.files import limits
@@ -32,7 +32,6 @@ from stream.files.tables.numbers import (
 from stream.files.times.clock import Clock
 from stream.files.times.conventions import Conventions
 from stream.files.times.time_columns import OWN_NAMES, find_clocks
-from stream.models.arrays import Floats, Ints
 
 TIME_COLUMNS = OWN_NAMES
 BLANK = "\x1a \t\xa0"
@@ -42,14 +41,6 @@ LONGEST_PREAMBLE = 20_000  # rows
 
 def _key(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).casefold()
-
-
-class Block(NamedTuple):
-    """Readings as rows of numbers, in the order of their file."""
-
-    names: list[str]
-    series: Ints  # the place of each one's name
-    rows: Floats
 
 
 class Table:
@@ -81,8 +72,8 @@ class Table:
         self.has_one_value_column = False
         self.stops_at_break = False  # the rows end where another table may start,
         self.break_line = 0  # which was here
-        # If this is set, runs of plain readings go to it, in their turn, and are not yielded.
-        self.take_block: Callable[[Block], None] | None = None
+        # If this is set, `blocks` of plain readings go to it, in their turn, and are not yielded.
+        self.take_block: Callable[[Any], None] | None = None
         self._read_top()
 
     def reopen(self, source: Source) -> None:

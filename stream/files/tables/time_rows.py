@@ -7,7 +7,6 @@ from operator import itemgetter
 from stream.errors import InputError
 from stream.files.formats.cells import spelled
 from stream.files.formats.source import Cells, stem
-from stream.files.tables.blocks import rows_beside_blocks
 from stream.files.tables.companions import Companions
 from stream.files.tables.header import is_day_title
 from stream.files.tables.names import series_names
@@ -98,9 +97,11 @@ def _read_block(
     keys, values, weather, is_long = columns.keys, columns.values, columns.weather, columns.is_long
     key_cells, warmth = itemgetter(*keys) if keys else lambda _: (), None
     known: dict[object, tuple[str, list[tuple[int, str]]]] = {} if keys else {(): series_of("")}
-    if rows is None:
-        rows = table.records() if by_row else rows_beside_blocks(table, clock, columns, names_of)
-    for row in rows:
+    if rows is None and table.take_block and not by_row:
+        from stream.files.tables.blocks import rows_beside_blocks  # and with it NumPy
+
+        rows = rows_beside_blocks(table, clock, columns, names_of)
+    for row in rows or table.records():
         try:
             key, series = known.get(key_cells(row)) or learn(row)
             ts = time(row, key)
