@@ -61,8 +61,8 @@ class DaemonProcess:
             last = self.log.strip().rpartition("\n")[2].removeprefix("gridsieve: ")
             raise GridsieveError(f"The daemon stopped: {last}")
 
-    def wait_until_ready(self) -> None:
-        deadline = time.monotonic() + START_SECONDS
+    def wait_until_ready(self, seconds: float = START_SECONDS) -> None:
+        deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             self.check()
             try:
@@ -71,7 +71,7 @@ class DaemonProcess:
             except OSError:  # it is on its way out, and `check` will say why
                 pass
             time.sleep(0.1)
-        raise GridsieveError(f"The daemon was not ready after {START_SECONDS} seconds.")
+        raise GridsieveError(f"The daemon was not ready after {seconds} seconds.")
 
     def stop(self) -> int:
         """Ask it to stop, and return its exit status."""

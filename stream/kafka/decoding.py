@@ -38,8 +38,17 @@ class _UsualReading(Struct, gc=False):
     updated: str | int | float | None = None
 
 
-_decode_usual = msgspec.json.Decoder(_UsualReading).decode
+_decode_usual = msgspec.json.Decoder(_UsualReading | list[_UsualReading]).decode
 _decode_request = msgspec.json.Decoder(GapRequest).decode
+
+
+def _reading(usual: _UsualReading) -> Reading:
+    reading = Reading(usual.series, _seconds(usual.ts), usual.value, usual.temperature)
+    if usual.quality is not None:
+        reading.quality = source_quality(usual.quality)
+    if usual.updated is not None:
+        reading.updated = _updated(usual.updated)
+    return reading
 
 
 def decode_readings(payload: bytes | None) -> tuple[list[Reading], str | None]:
@@ -48,12 +57,7 @@ def decode_readings(payload: bytes | None) -> tuple[list[Reading], str | None]:
         if payload and len(payload) > 2 * DEEPEST:
             check_nesting(payload)
         usual = _decode_usual(payload or b"")
-        reading = Reading(usual.series, _seconds(usual.ts), usual.value, usual.temperature)
-        if usual.quality is not None:
-            reading.quality = source_quality(usual.quality)
-        if usual.updated is not None:
-            reading.updated = _updated(usual.updated)
-        return [reading], None
+        return list(map(_reading, usual)) if isinstance(usual, list) else [_reading(usual)], None
     except (ValueError, RecursionError):
         return _decode_each(payload, to_reading)
 

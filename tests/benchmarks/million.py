@@ -81,7 +81,8 @@ def one_day(kafka, folder, source, prefix, count):
     histories, days = homes()
     (file := folder / "homes").write_bytes(msgspec.msgpack.encode(histories))
     create_topics(Settings(broker=kafka.address, prefix=prefix))
-    releases.python(source, __file__, kafka.address, prefix, count, file)
+    stored = releases.python(source, __file__, kafka.address, prefix, count, file)
+    assert stored.returncode == 0, stored.stderr
     work, is_peer = Workload(kafka.address, prefix, 0, 0), source != releases.ROOT
     settings = {"max_series": count, "cache_dir": folder / prefix, "session_seconds": 30}
     settings |= {"instance_id": "only"} | ({} if is_peer else {"pack_above": 1000})
@@ -90,7 +91,7 @@ def one_day(kafka, folder, source, prefix, count):
     for start in ("With no cache", "With its cache", "After the day"):
         began = time.monotonic()
         with DaemonProcess(flags, environ | {"PYTHONPATH": str(source)}) as daemon:
-            daemon.wait_until_ready()
+            daemon.wait_until_ready(seconds=3600)
             print(f"{prefix} {start}: ready in {time.monotonic() - began:.1f} s", flush=True)
             if start != "With its cache":
                 continue
