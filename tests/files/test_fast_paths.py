@@ -8,15 +8,18 @@ from decimal import Decimal
 from operator import attrgetter
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
+from stream.cleaning import offline
 from stream.cleaning.offline import clean_readings
 from stream.errors import InputError
 from stream.files import results, spool
+from stream.files.batch.job import Job
 from stream.files.formats import text as text_files
 from stream.files.lazy_inpainter import LazyInpainter
 from stream.files.output import write_rows
@@ -25,6 +28,9 @@ from stream.files.tables.numbers import parse_number
 from stream.files.tables.readings import read_readings
 from stream.files.tables.table import Table
 from stream.files.times import clock, zones
+from stream.lab.simulators.feeds import feeder, with_faults
+from stream.planning.cleaned import to_readings
+from stream.relations.assets import Assets
 from stream.settings import Settings
 from stream.timestamps import DAY, iso
 
@@ -235,3 +241,31 @@ def test_blocks_of_parquet_give_what_their_rows_do(table, monkeypatch, kind, zon
     pyarrow.parquet.write_table(pa.table(columns), file := io.BytesIO())
     fast, slow, count = both_ways(table, file.getvalue(), monkeypatch)
     assert (fast, count) == (slow, 380)
+
+
+@pytest.mark.parametrize("form", ["csv", "arrow"])
+def test_points_in_arrays_are_written_as_single_points_are(table, monkeypatch, form):
+    monkeypatch.setattr(offline, "HELD", 1000)
+    monkeypatch.setattr(offline, "CHUNK", 700)
+    rng = np.random.default_rng(0)
+    rows = [
+        f'"{name}",{reading.ts:.0f},{reading.value}\n'
+        for name, days in (("a,b", 90), ("short", 1), ("c", 20))
+        for reading in to_readings("", with_faults(rng, feeder(rng, days, 1800), share=0.05)[0])
+    ]
+
+    def written(**options):
+        with spool.Spool(table("series,time,value\n" + "".join(rows))) as own:
+            parts = list(Job(Settings(), form, **options).clean_all(own, [], Assets()))
+        for part in parts[1:]:
+            parts[0].summary.merge(part.summary)
+        join = "".join if form == "csv" else pa.concat_tables
+        return join([part.rows for part in parts]), parts[0].summary
+
+    counts, settled = [], results.SeriesRows
+    monkeypatch.setattr(
+        results, "SeriesRows", lambda *own: counts.append(len(own[2])) or settled(*own)
+    )
+    assert written() == written(shows_points=True)
+    assert len(counts) > 6
+    assert sum(counts) > 0.8 * len(rows)
