@@ -9,6 +9,7 @@ import struct
 import zlib
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from itertools import repeat
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from stream.cleaning.day_sums import FilledDays, Tally
+from stream.cleaning.plain_points import TIME, as_points
 from stream.cleaning.rows import Rows
 from stream.messages import WITHDRAWN, Alert, Daily, Fill, GapRequest, Point, Reading
 from stream.models.arrays import Floats
@@ -115,15 +117,24 @@ class Publications:
             self.point(point, out)
 
     def is_clear(self, time: float) -> bool:
-        """Say whether nothing has been published from a time on, and no replay is going on."""
-        return time > self._clear
+        """Say whether nothing has been published from a time on, or else a replay is going on."""
+        return time > self._clear or self._draft is not None
 
-    def plain_run(self, times: Floats, last: Reading) -> None:
-        """Note readings that go out as good, at their own stamps, where all `is_clear`."""
+    def plain_run(self, points: Floats, last: Reading, out: Output) -> None:
+        """Take `plain_points` that are at their readings' own stamps, where all `is_clear`."""
+        times, self.cause = points[:, TIME], last
+        if self._draft is not None:
+            stamps = times.tolist()
+            drafted = map(Drafted, stamps, repeat(PLAIN), as_points(last.series, points))
+            self._draft.points.update(zip(stamps, drafted, strict=True))
+            return
         rows = np.zeros((len(times), 4))  # no later than its cause, and PLAIN
-        rows[:, 0], rows[:, 3] = times, 1.0
+        rows[:, 0], rows[:, 3], self._clear = times, 1.0, last.ts
         self._points.tail.frombytes(rows.tobytes())
-        self._clear, self.cause = last.ts, last
+        if out.runs is None:
+            out.points += as_points(last.series, points)
+        else:
+            out.runs.append(points)
 
     def point(self, point: Point, out: Output) -> None:
         time = point.ts.timestamp()

@@ -6,10 +6,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import msgspec
+import numpy as np
 
 from stream.cleaning.day_review.days import empty_day
 from stream.cleaning.history.history import span_of
 from stream.cleaning.log.edits import EditLog
+from stream.cleaning.log.reading_rows import as_readings
 from stream.cleaning.log.readings import ReadingLog
 from stream.cleaning.log.rewind import OpenPoint, RewindPoint, RewindPoints
 from stream.cleaning.publications import Change, Draft, Publications
@@ -110,16 +112,20 @@ class Replayer:
         """Run the log from a point, within a draft. It stops at a condemned version, if any."""
         timeline, log, scratch = self._rewound(point), self.log, Output()
         # A reading's place depends on the stamps within a step after it, and no step is over a day.
-        readings = log.readings(point.after, until + DAY) if point else log.readings()
+        rows = np.ascontiguousarray(log.table(point.after, until + DAY) if point else log.table())
+        readings = as_readings(self._series, rows.tolist())
         coming, due = {r.ts for r in readings if r.value is not None}, [*marks, math.inf]
         is_watched = log.is_contested and until == math.inf
-        for reading in readings if point else timeline.begin(readings, scratch):
-            if reading.ts >= until:
-                break
+        at = 0 if point else len(readings) - len(timeline.begin(readings, scratch))
+        while at < len(readings) and (reading := readings[at]).ts < until:
             if reading.ts >= due[0]:
                 due = [time for time in due if time > reading.ts]
                 self._mark(timeline, scratch)
-            timeline.take(reading, scratch, coming)
+            if count := timeline.take_run(rows[at:], min(until, due[0]), scratch):
+                timeline.end_run(scratch)
+            else:
+                timeline.take(reading, scratch, coming)
+            at += count or 1
             if is_watched and scratch.points:
                 if condemned := log.condemned(scratch.points, timeline.position.widest):
                     return timeline, condemned

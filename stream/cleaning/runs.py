@@ -82,9 +82,5 @@ def take(state: SeriesState, rows: Floats, until: float, out: Output) -> int:
     for slot, warmth in enumerate(rows[:, TEMPERATURE].tolist() if has_weather else (), first):
         history.weather.note(slot, warmth)
     (last,) = as_readings(state.series, rows[-1:].tolist())
-    state.publications.plain_run(rows[:, TIME], last)
-    if out.runs is None:
-        out.points += plain_points.as_points(state.series, points[:count])
-    else:
-        out.runs.append(points[:count])
+    state.publications.plain_run(points[:count], last, out)
     return count

@@ -1,6 +1,6 @@
 """A day of half-hourly meters on one worker, beside the last release with its states in memory.
 
-Usage: python -m tests.benchmarks.million [METERS]. A million take an hour, and 50 GB of disk.
+Usage: python -m tests.benchmarks.million [METERS]. A million take an hour, and 60 GB of disk.
 The meters are clones of twenty London homes, and each sends its day as one message.
 """
 
@@ -24,6 +24,7 @@ from stream.snapshots import pack
 from stream.timestamps import DAY
 
 HOMES, HISTORY_DAYS, PEER_METERS = 20, 60, 20_000
+BRIEFLY = {"retention.bytes": str(1 << 28), "segment.bytes": str(1 << 27)}  # to spare the disk
 
 
 def store_states(broker, prefix, count, file):
@@ -81,6 +82,7 @@ def one_day(kafka, folder, source, prefix, count):
     histories, days = homes()
     (file := folder / "homes").write_bytes(msgspec.msgpack.encode(histories))
     create_topics(Settings(broker=kafka.address, prefix=prefix))
+    kafka.configure(prefix + messages.CLEAN, BRIEFLY)
     stored = releases.python(source, __file__, kafka.address, prefix, count, file)
     assert stored.returncode == 0, stored.stderr
     work, is_peer = Workload(kafka.address, prefix, 0, 0), source != releases.ROOT

@@ -6,6 +6,7 @@ from stream.models.arrays import Floats, Ints
 from stream.models.jit import kernel
 
 MOST_UNKNOWN = 0.1  # of a day's cells; so many are bridged
+SMOOTHED = 8  # parts of the day, over which noise averages out and the daily shape does not
 
 
 @kernel
@@ -33,14 +34,15 @@ def to_cells(values: Floats, cells: Ints, days: int, per_day: int) -> Floats:
 
 
 @kernel
-def glance(days: Floats, farthest: float) -> tuple[Floats, Floats]:
-    """Return each whole day's size, and how far its shape is from any other's.
+def glance(days: Floats, farthest: float = np.inf) -> tuple[Floats, Floats, Floats]:
+    """Return each whole day's size, the depth of its shape, and how far that is from any other.
 
     The distance is that of the cell which differs most, up to `farthest`. The last day is no
     other's neighbour.
     """
     count, cells = days.shape
-    sizes, apart, shapes = np.zeros(count), np.full(count, farthest), np.empty((count, cells))
+    sizes, depths, apart = np.zeros(count), np.zeros(count), np.full(count, farthest)
+    shapes, width = np.empty((count, cells)), cells // SMOOTHED
     for day in range(count):
         total, size = 0.0, 1e-300
         for cell in range(cells):
@@ -48,6 +50,11 @@ def glance(days: Floats, farthest: float) -> tuple[Floats, Floats]:
         sizes[day] = size / cells
         for cell in range(cells):
             shapes[day, cell] = (days[day, cell] - total / cells) * (cells / size)
+        for start in range(0, cells - width + 1, width):
+            part = 0.0
+            for cell in range(start, start + width):
+                part += shapes[day, cell]
+            depths[day] += abs(part) / cells
         for other in range(day):
             distance, enough = 0.0, max(apart[day], apart[other])
             for cell in range(cells):
@@ -56,4 +63,4 @@ def glance(days: Floats, farthest: float) -> tuple[Floats, Floats]:
                     break
             apart[day] = min(apart[day], distance)
             apart[other] = min(apart[other], distance if day < count - 1 else np.inf)
-    return sizes, apart
+    return sizes, depths, apart

@@ -37,7 +37,7 @@ class Finding:
 
 
 def is_regular(past: Floats) -> bool:
-    return int(np.count_nonzero(glance(past, REGULAR)[1] < REGULAR)) > len(past) // 2
+    return int(np.count_nonzero(glance(past, REGULAR)[2] < REGULAR)) > len(past) // 2
 
 
 def examine(days: Floats, learnt: Bools, bandwidth: float | None) -> Finding | None:
@@ -48,7 +48,7 @@ def examine(days: Floats, learnt: Bools, bandwidth: float | None) -> Finding | N
     """
     day, past = days[-1], days[learnt]
     both = np.concatenate([past, days[-1:]])
-    sizes, apart = glance(both, np.inf)
+    sizes, _, apart = glance(both, np.inf)
     distances, nowhere = sorted(apart[:-1].tolist()), np.zeros(len(day), bool)
     # What is at rest for part of every day may follow the sun, and any day can be dull.
     is_dull = sizes[-1] < sizes[:-1].min() and (past == 0).any(axis=1).all()
