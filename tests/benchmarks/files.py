@@ -21,13 +21,13 @@ PEER = "import sys, pandas as p; p.read_csv(sys.argv[1], parse_dates=[1]).to_csv
 
 
 def measure(*arguments, **environ):
-    """Return a process's seconds, and its peak memory in MB."""
+    """Return a process's seconds, its peak memory in MB, and its CPU seconds."""
     began, quiet = time.monotonic(), subprocess.DEVNULL
-    line = [sys.executable, *map(str, arguments)]
+    line = [sys.executable, "-P", *map(str, arguments)]
     process = subprocess.Popen(line, stdout=quiet, stderr=quiet, env=os.environ | environ)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0, arguments
-    return time.monotonic() - began, usage.ru_maxrss * 1024 / 1e6
+    return time.monotonic() - began, usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime
 
 
 def first_run():
@@ -42,23 +42,21 @@ def first_run():
 
 
 def cpu_of(source, file):
-    line = [sys.executable, "-P", "-m", "stream", "clean", file, "-o", f"{file}.{source.name}.csv"]
-    environ = os.environ | {"PYTHONPATH": str(source)}
-    process = subprocess.Popen(line, stderr=subprocess.DEVNULL, env=environ)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, line
-    return usage.ru_utime + usage.ru_stime
+    line = "-m", "stream", "clean", file, "-o", file.with_name("out.csv")
+    return measure(*line, PYTHONPATH=str(source))[2]
 
 
 def beside_the_release():
-    """Both builds have compiled their kernels on the first of these files."""
+    """Each build first compiles its kernels."""
     with tempfile.TemporaryDirectory() as folder:
         builds = releases.ROOT, releases.unpack(releases.LATEST, Path(folder, "released"))
-        for name in ("load/victoria-30min", "load/nsw-5min", "households/london-30min"):
+        for name in ("load/nsw-5min", "households/london-30min"):
             write(feed := data.readings_of(name, 100), file := Path(folder, "in.csv"))
+            write(feed[:200_000], small := Path(folder, "small.csv"))
+            for build in builds:
+                cpu_of(build, small)
             ours, theirs = (1e6 * cpu_of(build, file) / len(feed) for build in builds)
-            if "victoria" not in name:
-                print(f"{name}: {ours:.1f} µs a reading, {ours / theirs:.2f} of the release's")
+            print(f"{name}: {ours:.1f} µs a reading, {ours / theirs:.2f} of the release's")
 
 
 def growth():
@@ -76,7 +74,7 @@ def growth():
     first = rows[0][1]
     print_table(
         ("`clean`", "Seconds", "Over the first", "MB"),
-        [(name, f"{s:.1f}", f"{s / first:.1f}", f"{memory:.0f}") for name, s, memory in rows],
+        [(name, f"{s:.1f}", f"{s / first:.1f}", f"{memory:.0f}") for name, s, memory, _ in rows],
     )
     print(f"The year, over pandas reading and writing the file: {first / peer:.2f}")
     print(f"The ten series with --jobs 2, over one job: {in_two / rows[-1][1]:.2f}")

@@ -86,7 +86,7 @@ def _reject_early_garbage(state: SeriesState, slot: int, is_grown: bool, out: Ou
 
 @kernel
 def _fits(model: Records, lately: Floats) -> bool:
-    """Say whether some values bear out all that makes a model blunt. Then a fresh one is too."""
+    """Say whether some values bear out all that makes a model blunt, so that no refit is needed."""
     m, moves, size, roughness, large = model[0], 0.0, 0.0, 0.0, 0
     for at in range(1, len(lately)):
         value, before = lately[at], lately[at - 1]
