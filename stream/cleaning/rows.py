@@ -14,6 +14,7 @@ from stream.snapshots import pack, unpack
 
 OPEN_ROWS = 512  # are compressed together
 MERGED_BLOCKS = 4  # small ones become one, which is smaller and quicker to read
+LARGE_BLOCK = MERGED_BLOCKS * OPEN_ROWS  # none has twice as many rows
 FEWEST_PER_RUN = 32  # rows. A column that changes more often goes to Pcodec, which is slower.
 
 
@@ -59,6 +60,11 @@ class _Block(Struct, array_like=True, gc=False):
                 columns[at] = np.frombuffer(packed.numbers).repeat(lengths)
             else:
                 columns[at] = self._even_times() if packed is None else packed
+
+
+def _blocks_of(table: Floats) -> list[_Block]:
+    count = len(table) // LARGE_BLOCK
+    return list(map(_Block.of, np.array_split(table, count) if count > 1 else [table]))
 
 
 class Rows:
@@ -145,18 +151,15 @@ class Rows:
         """Compress the open rows, if there are enough."""
         if len(self.tail) < self._width * least:
             return
-        recent, large = self._blocks[1 - MERGED_BLOCKS :], MERGED_BLOCKS * OPEN_ROWS
-        if len(recent) < MERGED_BLOCKS - 1 or any(block.count >= large for block in recent):
+        recent = self._blocks[1 - MERGED_BLOCKS :]
+        if len(recent) < MERGED_BLOCKS - 1 or any(block.count >= LARGE_BLOCK for block in recent):
             recent = []
         table, self.tail = self._table(recent, self.tail), array("d")
         del self._blocks[len(self._blocks) - len(recent) :]
-        count = max(len(table) // large, 1)
-        self._blocks += map(_Block.of, np.array_split(table, count) if count > 1 else [table])
+        self._blocks += _blocks_of(table)
 
     def snapshot(self) -> bytes:
-        return pack(
-            [*self._blocks, *([_Block.of(self._table([], self.tail))] if self.tail else [])]
-        )
+        return pack(self._blocks + (_blocks_of(self._table([], self.tail)) if self.tail else []))
 
     def restore(self, section: bytes) -> None:
         self._blocks, self.tail = unpack(section, list[_Block]), array("d")

@@ -269,3 +269,11 @@ def test_points_in_arrays_are_written_as_single_points_are(table, monkeypatch, f
     assert written() == written(shows_points=True)
     assert len(counts) > 6
     assert sum(counts) > 0.8 * len(rows)
+
+
+def test_a_table_whose_readings_begin_after_its_first_rows_is_read(table):
+    times = pd.date_range("2026-10-23", periods=1500, freq="15min", tz="UTC")
+    late = pa.array([None] * 1200 + [1.5] * 300, pa.float64())
+    pyarrow.parquet.write_table(pa.table({"time": times, "a": late, "b": late}), f := io.BytesIO())
+    with spool.Spool(table(f.getvalue(), value_column=("a", "b"))) as own:
+        assert (own.names, own.count) == (["a", "b"], 600)

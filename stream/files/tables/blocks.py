@@ -45,7 +45,8 @@ def rows_beside_blocks(
     taken, is_simple = table.line, len(columns.keys) < 2 and table.width <= MOST_COLUMNS
     if (following := next(rows, None)) is None:
         return
-    if take and batches and is_simple and table.anchor == clock.columns[0]:
+    has_begun = any(table.kinds[place] == "number" for place in columns.values)
+    if take and batches and is_simple and has_begun and table.anchor == clock.columns[0]:
         for line, batch in batches(taken, table.width):
             if batch is None or not (block := _block(table, batch, clock, columns, names)):
                 break
