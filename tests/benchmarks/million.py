@@ -32,18 +32,21 @@ def store_states(broker, prefix, count, file):
     from confluent_kafka import Producer
     from kafka.partitioner.default import murmur2
 
-    bookmark, snapshots = Bookmark(seen=time.time() + DAY), []  # so that none is stale
+    states = []
     for history in msgspec.msgpack.decode(Path(file).read_bytes(), type=list[list[Reading]]):
-        cleaner = Cleaner("", SeriesSettings())
+        cleaner, last = Cleaner("", SeriesSettings()), history[-1].ts
         for reading in history:
             cleaner.push(reading, Output())
         cleaner.settle(Output())
-        snapshots.append(cleaner.snapshot() | {"bookmark": pack(bookmark)})
-    summary = pack(Summary(bookmark, [], is_settled=True, quiet_seconds=DAY))
+        # Its last day came a day ago, so no forecast is due once the next has come.
+        batches = last - DAY, last, time.time() - DAY, DAY
+        bookmark = msgspec.convert({"seen": time.time() + DAY, "batches": batches}, Bookmark)
+        summary = pack(Summary(bookmark, [], is_settled=True, quiet_seconds=DAY))
+        states.append((cleaner.snapshot() | {"bookmark": pack(bookmark)}, 0, summary))
     producer = Producer({"bootstrap.servers": broker, "log_level": 0})
     for number in range(int(count)):
         name = f"meter-{number}"
-        key, value = Chain(name).next_record(snapshots[number % HOMES], 0, summary)
+        key, value = Chain(name).next_record(*states[number % HOMES])
         partition = (murmur2(name.encode()) & 0x7FFFFFFF) % 4
         producer.produce(f"{prefix}gridsieve.clean.changelog", value, key, partition=partition)
         if number % 5000 == 0:

@@ -22,6 +22,7 @@ from stream.snapshots import pack
 # A crash has the journal replayed. This many inputs take some seconds, so a worker with many names
 # stores each sooner, down to a share of the usual count. That costs more of the changelog.
 MOST_UNSTORED, LEAST_SHARE = 400_000, 0.25
+MOST_WHILE_ASLEEP = 32  # or a crash could leave a million meters' days to be read from the journal
 MOST_REFRESHED = 2000
 
 
@@ -115,6 +116,8 @@ class Store(Generic[M]):
     def _is_due(self, name: str, entry: Entry[M], most_inputs: float) -> bool:
         if self._seconds < entry.quiet_seconds < math.inf:  # it would be due before its next input
             return entry.settled == entry.bookmark.taken or self._now - entry.since > self._seconds
+        if entry.dormant and entry.dormant.has_slept:
+            most_inputs = min(most_inputs, MOST_WHILE_ASLEEP)
         inputs, age = entry.bookmark.taken - entry.stored, self._now - entry.since
         worn = max(inputs / most_inputs, age / self._seconds)
         return worn > 0.75 and worn > 0.75 + zlib.crc32(name.encode()) / 2**33
