@@ -65,3 +65,15 @@ def test_nothing_leaves_its_histories_unpacked():
         use()
         for entry in role.entries.values():
             assert not {"values", "rejected"} & vars(entry.machine.state.history).keys()
+
+
+def test_a_sleeping_series_is_stored_after_a_day_of_half_hours_and_not_after_each():
+    feed, role = readings(load(days=3, step=1800), 1800), CleanRole(Settings(pack_above=0))
+    values, name = list(map(reading_json, feed)), feed[0].series
+    is_stored = []
+    for first, stop in (0, 96), (96, 97), (97, 144):
+        process(role, values[first:stop], first)
+        assert role.entries[name].dormant.has_slept
+        checkpoint(role, stop)
+        is_stored.append(not role.entries[name].dirty)
+    assert is_stored == [True, False, True]
