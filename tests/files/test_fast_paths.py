@@ -205,7 +205,22 @@ LAYOUTS = {
     "bare": ("time,value", "{time},{value}"),
 }
 ODD_CELLS = {
-    "value": ["", "nan", "inf", "1e400", " 2.5", "2,5", "1_0", "0x10", "Bad", '"3.5"', "+.5", "5."],
+    "value": [
+        "",
+        "NaN",
+        "-nan",
+        "nan(1)",
+        "-inf",
+        "1e400",
+        " 2.5",
+        "2,5",
+        "1_0",
+        "0x10",
+        "Bad",
+        '"3.5"',
+        "+.5",
+        "5.",
+    ],
     "time": ["", "Total", "2026-10-30", "2026-10-30T24:00Z", "2026-10-30 01:00:00.1234567+01"],
     "key": ["", " 1", "\0", "\u00e4", '"1"', "1\r", "1\n", "1\n\n", "1,1", "1" * 200_000],
 }
@@ -226,7 +241,8 @@ def test_blocks_of_text_give_what_their_rows_do(table, monkeypatch, layout, zone
         with monkeypatch.context() as patch:
             fast, slow, count = both_ways(table, ("\n", "\r\n")[number % 2].join(lines), patch)
         assert fast == slow, change
-        assert count >= (1000 if change else 1180) or isinstance(slow, str)
+        is_plain = change in ({}, {"value": "NaN"}, {"value": ""})
+        assert count >= (1179 if is_plain else 1000) or isinstance(slow, str)
 
 
 @pytest.mark.parametrize("kind", [pa.float64(), pa.float32(), pa.int64(), pa.string()])

@@ -18,7 +18,7 @@ from stream.files.signals.kinds import Kinds
 from stream.files.tables.series_columns import Columns
 from stream.files.tables.table import Table
 from stream.files.times.clock import Clock
-from stream.models.arrays import Floats, Ints
+from stream.models.arrays import Bools, Floats, Ints
 from stream.timestamps import DAY
 
 FIRST_ROWS = 1000
@@ -76,7 +76,7 @@ def _block(table: Table, batch: Any, clock: Clock, columns: Columns, names: Name
         if (warmths := numbers(columns.weather)) is None:
             return None
         rows[:, :, TEMPERATURE] = columns.in_celsius(warmths)[:, None]
-    is_absent = np.isnan(rows[:, :, VALUE])
+    is_absent = ~np.stack([_is_filled(batch.column(place)) for place in columns.values], axis=1)
     rows[:, :, TIME], rows[:, :, FLAG] = times[:, None], NULL * is_absent
     try:
         known, keys = _series(batch, columns.keys, names)
@@ -112,6 +112,7 @@ def _series(batch: Any, keys: list[int], names: Names) -> tuple[list[str], Ints]
 def _numbers(column: Any, *, is_pointed: bool) -> Floats | None:
     """Return NaN for each empty cell. Text counts only if its decimal mark `is_pointed`."""
     import pyarrow as pa
+    from pyarrow import compute
 
     kind = column.type
     is_text = str(kind) in TEXTS and is_pointed
@@ -120,13 +121,20 @@ def _numbers(column: Any, *, is_pointed: bool) -> Floats | None:
             column = column.cast(pa.string())
         elif not (is_text or pa.types.is_float64(kind) or pa.types.is_integer(kind)):
             return None
-        column = column.cast(pa.float64())
+        numbers = np.from_dlpack(column.cast(pa.float64()).drop_null())
     except pa.ArrowException:
         return None
-    # `to_numpy` would import pandas, which takes as long as a million rows.
-    values, known = np.full(len(column), np.nan), np.from_dlpack(column.drop_null())
-    values[np.from_dlpack(column.is_valid().cast(pa.uint8())) > 0] = known
-    return values if np.isfinite(known).all() else None
+    values = np.full(len(column), np.nan)
+    values[_is_filled(column)] = numbers
+    if is_text and np.isnan(numbers).any():  # only Arrow takes "nan(1)" for a number
+        return None if compute.any(compute.match_substring(column, "(")).as_py() else values
+    return values
+
+
+def _is_filled(column: Any) -> Bools:
+    """`to_numpy` would import pandas, which takes as long as a million rows."""
+    filled: Bools = np.from_dlpack(column.is_valid().cast("uint8")).astype(bool)
+    return filled
 
 
 def _seconds(column: Any, *, has_offsets: bool) -> Floats | None:
