@@ -153,7 +153,8 @@ def clean_series(
     can go on afterwards, and points that it withdraws are handed on too. `in_arrays` leaves most of
     the winners in `plain`.
     """
-    cleaner, winners = cleaner or Cleaner(name, settings.for_series(name)), Winners({}, True)
+    cleaner = cleaner or Cleaner(name, settings.for_series(name))
+    winners = Winners(keeps_withdrawn=True)  # since such a point must displace a plain one too
     driver, runs = Driver(lambda _: cleaner, model, settings, edits), list[Floats]()
     days: dict[date, Daily] = {}
 

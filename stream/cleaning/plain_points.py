@@ -6,7 +6,7 @@ from itertools import repeat
 import numpy as np
 
 from stream.messages import Point
-from stream.models.arrays import Bools, Floats
+from stream.models.arrays import Floats
 from stream.timestamps import to_datetime
 
 TIME, VALUE, LOW, HIGH = range(WIDTH := 4)  # a row's columns. Its time is in whole seconds.
@@ -21,11 +21,3 @@ def as_points(series: str, rows: Floats) -> Iterator[Point]:
 
 def times_of(points: Sequence[Point]) -> Floats:
     return np.array([point.ts.timestamp() for point in points])
-
-
-def interleave(rows: Floats, others: Sequence[Point]) -> Bools:
-    """Say of each point, in order of time, whether it is one of the rows. Both are in order."""
-    is_row = np.ones(len(rows) + len(others), bool)
-    places = rows[:, TIME].searchsorted(times_of(others)) if len(rows) else 0
-    is_row[places + np.arange(len(others))] = False
-    return is_row

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from msgspec.structs import astuple
 
-from stream.cleaning.plain_points import NO_ROWS, TIME, interleave, times_of
+from stream.cleaning.plain_points import NO_ROWS, TIME, times_of
 from stream.files.output import TableFile, replacing, table_file, write_csv, write_rows
 from stream.files.parquet import ParquetRows, typed_table
 from stream.messages import Alert, Counts, Daily, Estimate, Point, encode
-from stream.models.arrays import Floats
+from stream.models.arrays import Bools, Floats, Ints
 from stream.output import Refusal
 from stream.timestamps import DAY, iso, to_datetime
 
@@ -84,6 +84,16 @@ class SeriesRows(NamedTuple):
     points: list[Point]
     plain: Floats = NO_ROWS
 
+    @property
+    def places(self) -> Ints:
+        """How many of the plain ones come before each of `points`."""
+        return self.plain[:, TIME].searchsorted(times_of(self.points))
+
+    @property
+    def is_plain(self) -> Bools:
+        """For each winner, in order of time."""
+        return np.insert(np.ones(len(self.plain), bool), self.places, False)
+
 
 def points_table(
     series: list[SeriesRows], candidates: int = 0, explain: bool = False, revision: bool = False
@@ -103,7 +113,7 @@ def points_table(
     names, micros = pa.array([own.name for own in series]).take(places), times.astype(int) * 10**6
     label = (pa.repeat(pa.scalar(word, pa.string()), count) for word in ("good", "measured", None))
     plain = pa.table([names, micros, values, values, *label, lows, highs], schema=table.schema)
-    is_plain = np.concatenate([interleave(own.plain, own.points) for own in series])
+    is_plain = np.concatenate([own.is_plain for own in series])
     order = np.where(is_plain, is_plain.cumsum(), count + (~is_plain).cumsum()) - 1
     return pa.concat_tables([plain, table]).take(order)
 
@@ -141,8 +151,7 @@ def csv_lines(
     if not len(series.plain):
         return start + f"\n{start}".join(lines) + "\n" if lines else ""
     pieces = ["", *_plain_pieces(start, series.plain)]
-    places = series.plain[:, TIME].searchsorted(times_of(series.points)).tolist()
-    for place, own in groupby(zip(places, lines, strict=True), itemgetter(0)):
+    for place, own in groupby(zip(series.places.tolist(), lines, strict=True), itemgetter(0)):
         pieces[place * PIECES] += "".join(f"{start}{line}\n" for _, line in own)
     return "".join(pieces)
 

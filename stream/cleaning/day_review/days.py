@@ -126,9 +126,8 @@ class Days:
         for day in due:
             self._close(day, open_from, out)
         ledger.day, history.reopened = max(today, ledger.day), None
-        for by_day in (ledger.closed, ledger.between):
-            while by_day and (day := min(by_day)) < oldest:
-                del by_day[day]
+        ledger.closed = {day: closed for day, closed in ledger.closed.items() if day >= oldest}
+        ledger.between = {day: tally for day, tally in ledger.between.items() if day >= oldest}
         self._watch()
 
     def close_before_a_gap(self, out: Output) -> None:

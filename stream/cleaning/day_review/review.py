@@ -1,6 +1,6 @@
 """Review one whole day of a series for a wrong shape, and publish what that changes."""
 
-from collections.abc import Iterable
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -62,20 +62,14 @@ class Review:
         self._cells = to_cells(self._values, cells, len(self._days), DAY // self._cell)
 
     def run(
-        self, unlearnt: Iterable[int], settings: SeriesSettings, publish: Publisher, out: Output
+        self, unlearnt: Container[int], settings: SeriesSettings, publish: Publisher, out: Output
     ) -> Outcome:
         if np.count_nonzero(self._measured[-len(self._today) :]) < len(self._today) / 2:
             return Outcome("unreviewed")
         days = self._cells
         whole = ~np.isnan(days[:, 0])
-        learnt = whole.copy()
-        for day in filter(self._days.__contains__, (*unlearnt, self._day)):
-            learnt[day - self._days.start] = False
-        if (
-            not whole[-1]
-            or np.count_nonzero(learnt) < FEWEST_LEARNT
-            or whole.argmax() >= len(whole) - WEEK
-        ):
+        learnt = whole & [day not in unlearnt and day != self._day for day in self._days]
+        if not whole[-1] or np.count_nonzero(learnt) < FEWEST_LEARNT or not whole[:-WEEK].any():
             return Outcome("unreviewed")
         if days_ago := sent_again(self._received, len(self._today)):
             return self._doubt_copy(days_ago, publish, out)
