@@ -1,6 +1,8 @@
 """The stored form of a state machine."""
 
-from typing import TypeVar
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -26,12 +28,18 @@ def check_version(snapshot: Snapshot, version: int, name: str) -> None:
         )
 
 
+_decoder: Callable[[Any], msgspec.msgpack.Decoder[Any]] = cache(msgspec.msgpack.Decoder)
+
+
 def unpack(section: bytes, kind: type[T]) -> T:
-    return msgspec.msgpack.decode(section, type=kind)
+    found: T = _decoder(kind).decode(section)
+    return found
 
 
 def unpack_into(array: NDArray[Item], section: bytes) -> None:
-    array[...] = np.frombuffer(section, array.dtype).reshape(array.shape)
+    """Copy bytes, since NumPy would copy a record field by field."""
+    own = array.view(np.uint8)
+    own[...] = np.frombuffer(section, np.uint8).reshape(own.shape)
 
 
 # A caller's readings may hold NumPy's numbers.

@@ -227,8 +227,9 @@ class Replayer:
             self.publications.forget_before(
                 min(before - LONGEST_FILL, log.last - span_of(state.grid) - DAY)
             )
-        is_restored = points.base is not None and points.before(before) is points.base
-        if not (is_restored and points.base and points.base.last > before - 2 * self.late_limit):
+        patience = 2 * max(self.late_limit, self._spacing(state.grid.step))
+        point = points.before(before)
+        if not (point and point is points.base and point.last > before - patience):
             self.move_base()
 
     def move_base(self) -> None:
@@ -282,7 +283,8 @@ class Replayer:
     def snapshot(self) -> Snapshot:
         sections = self.log.snapshot() | self.publications.snapshot()
         now = self.timeline.state and self._point_of(self.timeline)
-        for name, point in (("base", self._points.base), ("now", now)):
+        points = {"base": self._points.base, "next base": self._points.awaited, "now": now}
+        for name, point in points.items():
             sections[name] = pack(point and point.closed(self.log))
         due = pack((self._points.due, self._points.moved))
         return sections | {"edits": self.edits.snapshot(), "base due": due}
@@ -295,6 +297,8 @@ class Replayer:
         if is_alike:
             base, now = (_decode_point(snapshot[name]) for name in ("base", "now"))
             self._points, self.timeline = RewindPoints(base), self._rewound(now)
+            if awaited := _decode_point(snapshot.get("next base", pack(None))):
+                self._points.add(awaited)
             if times := snapshot.get("base due"):
                 self._points.due, self._points.moved = unpack(times, tuple[float, float])
         elif (last := self.log.last) > -math.inf:

@@ -13,9 +13,11 @@ from stream.packing import pack_numbers, unpack_numbers
 from stream.snapshots import pack, unpack
 
 OPEN_ROWS = 512  # are compressed together
+STORED_OPEN_ROWS = 128  # fewer are stored as they are, so that a meter's day needs no block
 MERGED_BLOCKS = 4  # small ones become one, which is smaller and quicker to read
 LARGE_BLOCK = MERGED_BLOCKS * OPEN_ROWS  # none has twice as many rows
 FEWEST_PER_RUN = 32  # rows. A column that changes more often goes to Pcodec, which is slower.
+_COUNTING = np.arange(2.0 * LARGE_BLOCK)
 
 
 class _Runs(Struct, array_like=True, gc=False):
@@ -49,7 +51,7 @@ class _Block(Struct, array_like=True, gc=False):
 
     def _even_times(self) -> Floats:
         step = (self.last - self.first) / max(self.count - 1, 1)
-        return self.first + step * np.arange(float(self.count))
+        return self.first + step * _COUNTING[: self.count]
 
     def write_to(self, columns: Floats) -> None:
         for at, packed in enumerate(self.columns):
@@ -60,6 +62,9 @@ class _Block(Struct, array_like=True, gc=False):
                 columns[at] = np.frombuffer(packed.numbers).repeat(lengths)
             else:
                 columns[at] = self._even_times() if packed is None else packed
+
+
+_Stored = list[_Block | bytes]  # the bytes are the open rows
 
 
 def _blocks_of(table: Floats) -> list[_Block]:
@@ -101,8 +106,7 @@ class Rows:
         return self._place(time)
 
     def _place(self, time: float) -> int:
-        places = range(0, len(self.tail), self._width)
-        return self._width * bisect_left(places, time, key=self.tail.__getitem__)
+        return self._width * bisect_left(memoryview(self.tail)[:: self._width], time)
 
     def get(self, time: float) -> list[float] | None:
         at = self._open_from(time)
@@ -126,8 +130,8 @@ class Rows:
         table = self._table(blocks, self.tail[self._place(start) : self._place(stop)])
         return table[slice(*table[:, 0].searchsorted((start, stop)))]
 
-    def _table(self, blocks: list[_Block], tail: "array[float] | None" = None) -> Floats:
-        rest, at = np.array(tail or ()).reshape(-1, self._width), 0
+    def _table(self, blocks: list[_Block], tail: "array[float] | bytes" = b"") -> Floats:
+        rest, at = np.frombuffer(bytes(tail)).reshape(-1, self._width), 0
         columns = np.empty((self._width, sum(block.count for block in blocks) + len(rest)))
         for block in blocks:
             block.write_to(columns[:, at : (at := at + block.count)])
@@ -147,20 +151,24 @@ class Rows:
             table = self._table(self._blocks[:1])
             self._blocks[0] = _Block.of(table[table[:, 0] >= time])
 
-    def compress(self, least: int = OPEN_ROWS) -> None:
-        """Compress the open rows, if there are enough."""
+    def _closed(self, least: int) -> "tuple[list[_Block], array[float]]":
         if len(self.tail) < self._width * least:
-            return
+            return self._blocks, self.tail
         recent = self._blocks[1 - MERGED_BLOCKS :]
         if len(recent) < MERGED_BLOCKS - 1 or any(block.count >= LARGE_BLOCK for block in recent):
             recent = []
-        table, self.tail = self._table(recent, self.tail), array("d")
-        del self._blocks[len(self._blocks) - len(recent) :]
-        self._blocks += _blocks_of(table)
+        kept = self._blocks[: len(self._blocks) - len(recent)]
+        return kept + _blocks_of(self._table(recent, self.tail)), array("d")
+
+    def compress(self, least: int = OPEN_ROWS) -> None:
+        """Compress the open rows, if there are enough."""
+        self._blocks, self.tail = self._closed(least)
 
     def snapshot(self) -> bytes:
-        return pack(self._blocks + (_blocks_of(self._table([], self.tail)) if self.tail else []))
+        blocks, tail = self._closed(STORED_OPEN_ROWS)
+        return pack([*blocks, tail.tobytes()])
 
     def restore(self, section: bytes) -> None:
-        self._blocks, self.tail = unpack(section, list[_Block]), array("d")
-        self._open_from(self.last)
+        parts = unpack(section, _Stored)
+        self._blocks = [part for part in parts if isinstance(part, _Block)]
+        self.tail = array("d", b"".join(part for part in parts if isinstance(part, bytes)))

@@ -217,3 +217,27 @@ def test_handing_points_on_as_they_settle_changes_nothing(seed, monkeypatch):
     assert sum(bool(out.points) for out in results) > 1
     whole = offline.clean_readings(feed, Settings(), None)
     assert [point for out in results for point in out.points] == whole.points
+
+
+@pytest.mark.parametrize("step", [300, 1800, 3600])
+def test_a_series_that_is_restored_each_day_runs_no_reading_twice(step, monkeypatch):
+    feed = to_readings("feeder", feeder(np.random.default_rng(0), 100, step))
+    settings, taken, take = SeriesSettings(), Counter(), Timeline.take
+
+    def counted(timeline, reading, *others):
+        taken[reading.ts] += 1
+        return take(timeline, reading, *others)
+
+    monkeypatch.setattr(Timeline, "take", counted)
+    cleaner, out = Cleaner("feeder", settings), Output()
+    late = feed.pop(-6 * DAY // step)
+    for count, reading in enumerate(feed):
+        cleaner.push(reading, out)
+        if count % (DAY // step) == 0:
+            cleaner = Cleaner.restore("feeder", settings, cleaner.snapshot())
+    first_base = feed[0].ts + max(8 * DAY, 400 * step)  # to find it, the log is run again
+    assert {taken[reading.ts] for reading in feed if reading.ts > first_base} == {1}
+    assert cleaner.latest - cleaner._log.first < 90 * DAY
+    cleaner.push(late, out)
+    cleaner.end(out)
+    assert published(out) == published(push([*feed, late]))

@@ -287,7 +287,10 @@ class History:
         self.weather.restore(weather_head, snapshot.get("weather", b""))
         if remainders := snapshot.get("remainders"):  # format 1 had neither of these
             stored, self.remainders = np.frombuffer(remainders, np.int32), self._new_remainders()
-            slots = np.arange(self.head - len(stored), self.head) + 1  # format 2 kept fewer
-            self.remainders[slots % len(self.remainders)] = stored[slots % len(stored)]
+            if len(stored) == len(self.remainders):
+                self.remainders[:] = stored
+            else:  # format 2 kept fewer
+                slots = np.arange(self.head - len(stored), self.head) + 1
+                self.remainders[slots % len(self.remainders)] = stored[slots % len(stored)]
         if reopened := "reopened" in snapshot and unpack(snapshot["reopened"], list[int]):
             self.reopened = reopened[0], reopened[1]

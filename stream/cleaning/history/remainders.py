@@ -14,7 +14,9 @@ BITS = 54  # a double's digits, and one more in case rounding carried into the n
 def _seven_digits(single: float) -> float:
     if not 1e-15 < abs(single) < 1e7:
         return single
-    power = 10.0 ** (6 - math.floor(math.log10(abs(single))))
+    power = 1.0
+    while abs(single) * power < 1e6:
+        power *= 10
     return float(np.rint(single * power) / power)
 
 

@@ -16,10 +16,18 @@ from stream.cleaning.history.weather import slots_per_cell
 from stream.cleaning.log.reading_rows import TEMPERATURE, TIME, VALUE
 from stream.cleaning.log.readings import ReadingLog
 from stream.cleaning.timing.grid import Grid
+from stream.models.arrays import Ints
 from stream.packing import compress, decompress
 from stream.snapshots import Snapshot, pack, unpack
 
 MOST_SPARE = 6
+
+
+def _mask(snapshot: Snapshot, name: str, places: Ints, numbers: NDArray[Any], empty: float) -> None:
+    bits = np.frombuffer(snapshot[name], np.uint32)
+    ring = np.full(size := bits.nbytes // numbers.itemsize, empty, numbers.dtype)
+    ring[places - places // size * size] = numbers  # NumPy's `%` is several times as slow
+    snapshot[name] = (bits ^ ring.view(np.uint32)).tobytes()
 
 
 class RewindPoint(Struct, frozen=True, array_like=True, gc=False):
@@ -43,26 +51,21 @@ class RewindPoint(Struct, frozen=True, array_like=True, gc=False):
         table, grid, masked = log.table(self.start, self.after), self.grid, dict(snapshot)
         times, values = table[:, TIME], table[:, VALUE]
         slots = np.floor((times - grid.phase) / grid.step + 0.5).astype(np.int64)
-
-        def mask(name: str, places: NDArray[Any], numbers: NDArray[Any], empty: float) -> None:
-            bits = np.frombuffer(snapshot[name], np.uint32)
-            ring = np.full(bits.nbytes // numbers.itemsize, empty, numbers.dtype)
-            ring[places % len(ring)] = numbers
-            masked[name] = (bits ^ ring.view(np.uint32)).tobytes()
-
         with np.errstate(all="ignore"):
             if "register" in snapshot:
-                mask("register", np.r_[2 * slots, 2 * slots + 1], np.r_[slots, values], np.nan)
+                places = np.r_[2 * slots, 2 * slots + 1]
+                _mask(masked, "register", places, np.r_[slots, values], np.nan)
                 values = np.diff(values, prepend=np.nan).round(9)
-            mask("values", slots, values.astype(np.float32), np.nan)
+            _mask(masked, "values", slots, values.astype(np.float32), np.nan)
             if snapshot["remainders"]:
-                mask("remainders", slots, remainders(np.ascontiguousarray(values)), 0)
+                _mask(masked, "remainders", slots, remainders(np.ascontiguousarray(values)), 0)
             if snapshot["offsets"]:
-                mask("offsets", slots, times - (slots * grid.step + grid.phase), 0)
+                _mask(masked, "offsets", slots, times - (slots * grid.step + grid.phase), 0)
             if snapshot["weather"]:
                 warmths = table[:, TEMPERATURE].astype(np.float32)
                 known = ~np.isnan(warmths)
-                mask("weather", slots[known] // slots_per_cell(grid.step), warmths[known], np.nan)
+                cells = slots[known] // slots_per_cell(grid.step)
+                _mask(masked, "weather", cells, warmths[known], np.nan)
         return masked
 
 
@@ -93,6 +96,12 @@ class RewindPoints:
         # The stamp that the base is to be the last point before, and the one for which it is.
         self.due = self.moved = base.after if base else -math.inf
         self._spare: list[RewindPoint] = []
+
+    @property
+    def awaited(self) -> RewindPoint | None:
+        """The point that an overdue base waits for. It is stored too, or a series that is restored
+        every day would never have one, and would run each reading twice."""
+        return self._spare[0] if self._spare and self.moved < self.due else None
 
     def add(self, point: RewindPoint) -> None:
         others = [other for other in self._spare if other.last != point.last]
