@@ -2,7 +2,8 @@
 
 A record's key is `chain.link:name`. Link 0 holds a whole snapshot, and each later link the pages
 that changed since the link before. So a chain that a crash cuts anywhere still gives a whole
-earlier state. A new chain starts once the links outweigh the snapshot, and with each new owner.
+earlier state. A new chain starts once the links outweigh the snapshot, with each new owner, and
+with each record of a series that sleeps.
 
 No key is written twice, so a worker that has lost its partitions cannot overwrite anything.
 Of a name's chains, the one that has taken most inputs counts.
@@ -15,8 +16,7 @@ import os
 import struct
 import zlib
 from array import array
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import NamedTuple, Protocol
 
@@ -48,7 +48,7 @@ class Chain:
 
     def __init__(self, name: str, inherited: Iterable[bytes] = ()) -> None:
         self._name, self._inherited = name, tuple(inherited)
-        self._hashes = array("q")
+        self._hashes: Sequence[int] = ()
         self._id, self._links = "", 0
         self._allowance = 0  # bytes of links left before a new chain is cheaper to recover
 
@@ -64,12 +64,25 @@ class Chain:
         """Say whether the next record is a whole snapshot, which makes `keys` obsolete."""
         return self._allowance <= 0 or self._links >= LONGEST_CHAIN
 
+    def _begin(self) -> None:
+        self._id, self._links, self._inherited = os.urandom(6).hex(), 0, ()
+
+    def _link(self, body: bytes, taken: int, summary: bytes) -> tuple[bytes, bytes]:
+        key, self._links = self._key(self._links), self._links + 1
+        return key, _HEADER.pack(VERSION, taken, len(summary)) + summary + body
+
+    def only_record(self, whole: bytes, taken: int, summary: bytes) -> tuple[bytes, bytes]:
+        """Return the key and value of a new chain that is just one `whole_record`."""
+        self._begin()
+        self._hashes, self._allowance = (), 0
+        return self._link(whole[_HEADER.size :], taken, summary)
+
     def next_record(
         self, snapshot: Snapshot, taken: int = 0, summary: bytes = b""
     ) -> tuple[bytes, bytes]:
         """Return the key and value that bring the stored state up to `snapshot`."""
         if whole := self.starts_anew:
-            self._id, self._links, self._inherited = os.urandom(6).hex(), 0, ()
+            self._begin()
         known, hashes = set(() if whole else self._hashes), []
         pages: Pages = {}
         for name, section in snapshot.items():
@@ -81,10 +94,8 @@ class Chain:
             pages[name] = len(section), changes
         body = compress(msgspec.msgpack.encode(pages))
         self._allowance = max(len(body), 1 << 15) if whole else self._allowance - len(body)
-        self._hashes, self._links = array("q", hashes), self._links + 1
-        return self._key(self._links - 1), _HEADER.pack(
-            VERSION, taken, len(summary)
-        ) + summary + body
+        self._hashes = array("q", hashes)
+        return self._link(body, taken, summary)
 
 
 def whole_record(snapshot: Snapshot) -> bytes:
@@ -134,7 +145,7 @@ class StoredState(NamedTuple):
     def snapshot(self) -> Snapshot:
         """Raises StateError if it is damaged."""
         sections: dict[str, bytearray] = {}
-        with damage_reported(self):
+        try:
             for pages in map(_pages, map(read, self.links)):
                 sections = {name: sections.get(name, bytearray()) for name in pages}
                 for name, (length, changes) in pages.items():
@@ -142,17 +153,12 @@ class StoredState(NamedTuple):
                     del section[length:]
                     for at, page in _by_offset(changes).items():
                         section[at : at + len(page)] = page
+        except DAMAGED as error:
+            raise self.damaged(error) from None
         return {name: bytes(section) for name, section in sections.items()}
 
-
-@contextmanager
-def damage_reported(state: StoredState) -> Iterator[None]:
-    try:
-        yield
-    except DAMAGED as error:
-        raise StateError(
-            f'The state of "{state.name}" in {state.topic} is damaged: {error}.'
-        ) from None
+    def damaged(self, error: Exception) -> StateError:
+        return StateError(f'The state of "{self.name}" in {self.topic} is damaged: {error}.')
 
 
 def _is_format_1(link: Value) -> bool:

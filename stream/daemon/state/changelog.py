@@ -3,20 +3,21 @@
 from collections.abc import Iterable, Iterator
 
 from stream.daemon.state.chain import (
+    DAMAGED,
     JOURNAL,
     VERSION,
     StoredState,
     Value,
-    damage_reported,
     taken_by,
     unbroken,
     version_of,
 )
 from stream.daemon.state.chain import Chain as Chain
+from stream.daemon.state.entry import Summary
 from stream.errors import StateError
 from stream.packing import compress as compress
 from stream.packing import decompress as decompress
-from stream.snapshots import Snapshot
+from stream.snapshots import Snapshot, pack, unpack
 
 
 class Recovery:
@@ -61,14 +62,22 @@ class Recovery:
                 for chain, links in chains.items()
                 for link in links
             ]
-            with damage_reported(state := StoredState(self.topic, name, [])):
+            state = StoredState(self.topic, name, [])
+            try:
                 whole = [unbroken(links) for links in reversed(chains.values()) if 0 in links]
                 state.links.extend(max(whole, key=taken_by, default=()))
+            except DAMAGED as error:
+                raise state.damaged(error) from None
             if state.links:
                 yield state
 
     def snapshots(self) -> Iterable[tuple[str, Snapshot]]:
-        return ((state.name, state.snapshot()) for state in self.states())
+        """Yield each with the section `bookmark`, which format 4 keeps only in the summary."""
+        for state in self.states():
+            snapshot = state.snapshot()
+            if summary := state.summary():
+                snapshot["bookmark"] = pack(unpack(summary, Summary).bookmark)
+            yield state.name, snapshot
 
     def keys(self, name: str) -> list[bytes]:
         """Return those of a name's records, once `states` has come to it."""

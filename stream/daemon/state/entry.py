@@ -7,10 +7,10 @@ from typing import Generic, Protocol, TypeVar
 from msgspec import Struct, field
 
 from stream.daemon.state.batches import Batches
-from stream.daemon.state.chain import Chain, StoredState
+from stream.daemon.state.chain import Chain, StoredState, read
 from stream.daemon.state.edit_record import EditRecord
 from stream.messages import Alert
-from stream.snapshots import Snapshot
+from stream.snapshots import Snapshot, pack
 
 
 class Machine(Protocol):
@@ -111,10 +111,17 @@ class Entry(Generic[M]):
         alerts = (self.dormant or self.machine).alerts
         return Summary(self.bookmark, alerts, is_settled, self.quiet_seconds)
 
-    def snapshot(self) -> Snapshot:
-        if self.dormant and self.dormant.has_slept:
-            return self.dormant.state.snapshot()
-        return self.machine.snapshot()
+    @property
+    def is_asleep(self) -> bool:
+        return self.dormant is not None and self.dormant.has_slept
+
+    def next_record(self) -> tuple[bytes, bytes]:
+        """A sleeper's is the one on the disk, which need not be opened."""
+        taken = self.bookmark.taken
+        if self.dormant and self.is_asleep:
+            whole = read(self.dormant.state.links[0])
+            return self.chain.only_record(whole, taken, pack(self.summary()))
+        return self.chain.next_record(self.machine.snapshot(), taken, pack(self.summary()))
 
     def rest_on_journal(self, now: float) -> None:
         """Note that it has changed since its state was stored."""

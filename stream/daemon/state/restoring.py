@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, Generic
 
-from stream.daemon.state.chain import Chain, StoredState, damage_reported
+from stream.daemon.state.chain import DAMAGED, Chain, StoredState
 from stream.daemon.state.changelog import Recovery
 from stream.daemon.state.edit_record import EditRecord
 from stream.daemon.state.entry import Bookmark, Dormant, Entry, M, Summary
@@ -45,12 +45,14 @@ class Restoring(Generic[M]):
             yield
 
     def _add(self, state: StoredState, keys: list[bytes]) -> Entry[M]:
-        with damage_reported(state):
+        try:
             if packed := state.summary():
                 summary = unpack(packed, Summary)
             else:  # before format 3, or a name that is only in the journal
                 stored = state.snapshot().get("bookmark")
                 summary = Summary(unpack(stored, Bookmark) if stored else Bookmark(), [], False, 0)
+        except DAMAGED as error:
+            raise state.damaged(error) from None
         bookmark = summary.bookmark
         bookmark.covered = self._origin.offset(bookmark.covered, bookmark.origin, self._end)
         dormant, chain = Dormant(self._restore, state, summary.alerts), Chain(state.name, keys)

@@ -17,7 +17,6 @@ from stream.daemon.state.entry import Entry as Entry
 from stream.daemon.state.entry import Machine as Machine
 from stream.daemon.state.journal import Journal
 from stream.daemon.state.restoring import Restoring
-from stream.snapshots import pack
 
 # A crash has the journal replayed. This many inputs take some seconds, so a worker with many names
 # stores each sooner, down to a share of the usual count. That costs more of the changelog.
@@ -116,7 +115,7 @@ class Store(Generic[M]):
     def _is_due(self, name: str, entry: Entry[M], most_inputs: float) -> bool:
         if self._seconds < entry.quiet_seconds < math.inf:  # it would be due before its next input
             return entry.settled == entry.bookmark.taken or self._now - entry.since > self._seconds
-        if entry.dormant and entry.dormant.has_slept:
+        if entry.is_asleep:
             most_inputs = min(most_inputs, MOST_WHILE_ASLEEP)
         inputs, age = entry.bookmark.taken - entry.stored, self._now - entry.since
         worn = max(inputs / most_inputs, age / self._seconds)
@@ -141,11 +140,10 @@ class Store(Generic[M]):
             ):
                 bookmark, chain = entry.bookmark, entry.chain
                 bookmark.covered = max(bookmark.covered, offsets.get(entry.partition, 0))
-                snapshot = entry.snapshot() | {"bookmark": pack(bookmark)}
-                if chain.starts_anew:
-                    self._discard(entry.partition, chain.keys())
+                replaced = chain.keys() if chain.starts_anew or entry.is_asleep else []
+                record = entry.next_record()
+                self._discard(entry.partition, replaced)
                 entry.dirty, entry.stored = False, bookmark.taken
-                record = chain.next_record(snapshot, bookmark.taken, pack(entry.summary()))
                 if entry.awake:
                     self.put_away(entry.awake)
                 yield entry.partition, record

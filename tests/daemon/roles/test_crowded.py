@@ -77,3 +77,19 @@ def test_a_sleeping_series_is_stored_after_a_day_of_half_hours_and_not_after_eac
         checkpoint(role, stop)
         is_stored.append(not role.entries[name].dirty)
     assert is_stored == [True, False, True]
+
+
+def test_a_sleeper_s_state_is_one_record_that_replaces_its_chain():
+    feed, role = readings(load(days=5, step=1800), 1800), CleanRole(Settings())
+    values, name = list(map(reading_json, feed)), feed[0].series
+    log = []
+    for day, most_awake in enumerate([1, 1, 0, 0, 1]):
+        role._settings = replace(role._settings, pack_above=most_awake)
+        role.store._inputs = 1
+        process(role, values[48 * day :][:48], 48 * day, day)
+        log += checkpoint(role, 48 * (day + 1), day)
+        keys = [key for key, value in dict(log).items() if value and key.endswith(name.encode())]
+        assert len(keys) == 1 + (day == 1)
+        entry = recovered(log, CleanRole(Settings())).entries[name]
+        assert (entry.bookmark.taken, entry.dormant.inputs) == (48 * (day + 1), b"")
+        assert entry.machine.latest == feed[48 * day + 47].ts
