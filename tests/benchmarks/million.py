@@ -86,6 +86,7 @@ def one_day(kafka, folder, source, prefix, count):
     (file := folder / "homes").write_bytes(msgspec.msgpack.encode(histories))
     create_topics(Settings(broker=kafka.address, prefix=prefix))
     kafka.configure(prefix + messages.CLEAN, BRIEFLY)
+    kafka.configure(f"{prefix}gridsieve.clean.changelog", {"min.cleanable.dirty.ratio": "0.2"})
     stored = releases.python(source, __file__, kafka.address, prefix, count, file)
     assert stored.returncode == 0, stored.stderr
     work, is_peer = Workload(kafka.address, prefix, 0, 0), source != releases.ROOT
