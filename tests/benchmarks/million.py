@@ -24,7 +24,9 @@ from stream.snapshots import pack
 from stream.timestamps import DAY
 
 HOMES, HISTORY_DAYS, PEER_METERS = 20, 60, 20_000
-BRIEFLY = {"retention.bytes": str(1 << 28), "segment.bytes": str(1 << 27)}  # to spare the disk
+# To spare the disk. By default a compacted segment lies beside its successor for a minute.
+BRIEFLY = {"retention.bytes": str(1 << 28), "segment.bytes": str(1 << 27)}
+PROMPTLY = {"min.cleanable.dirty.ratio": "0.2", "file.delete.delay.ms": "0"}
 
 
 def store_states(broker, prefix, count, file):
@@ -86,7 +88,7 @@ def one_day(kafka, folder, source, prefix, count):
     (file := folder / "homes").write_bytes(msgspec.msgpack.encode(histories))
     create_topics(Settings(broker=kafka.address, prefix=prefix))
     kafka.configure(prefix + messages.CLEAN, BRIEFLY)
-    kafka.configure(f"{prefix}gridsieve.clean.changelog", {"min.cleanable.dirty.ratio": "0.2"})
+    kafka.configure(f"{prefix}gridsieve.clean.changelog", PROMPTLY)
     stored = releases.python(source, __file__, kafka.address, prefix, count, file)
     assert stored.returncode == 0, stored.stderr
     work, is_peer = Workload(kafka.address, prefix, 0, 0), source != releases.ROOT
